@@ -1,0 +1,1 @@
+"""Multi-depot capacitated vehicle routing, static and dynamic, through Pyomo and QUBOs."""

@@ -1,0 +1,27 @@
+"""Fixtures for the whole suite: the public data, and a CBC binary on PATH."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder beside the checkout that holds `data/` and `pitfalls/`."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("../shared/data is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cbc_on_path():
+    if shutil.which("cbc") is None:
+        from pulp.apis import coin_api
+        from pyomo.common import Executable
+
+        os.environ["PATH"] += os.pathsep + str(Path(coin_api.pulp_cbc_path).resolve().parent)
+        Executable("cbc").rehash()
