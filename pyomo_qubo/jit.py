@@ -1,0 +1,90 @@
+"""Compile inner loops with numba, once for each installation."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_warm: set[Callable[[], object]] = set()
+_warming = threading.RLock()
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function`` on first use; it then runs without the GIL and is cached on disk.
+
+    Division by zero gives infinity, as in numpy. Kernels may call kernels of other files, imported
+    by name. The cache lies beside the source, else in the user's cache folder; where neither can
+    be written, each process compiles anew.
+    """
+    import numba
+
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    # With NUMBA_DISABLE_JIT the function comes back as it is. RuntimeError: nowhere to write.
+    if compiled is not function:
+        with contextlib.suppress(RuntimeError):
+            compiled._cache = _cache_class()(function)
+    return cast(Function, compiled)
+
+
+def compile_kernels(warm_up: Callable[[], object], *, name: str) -> float:
+    """Call ``warm_up`` once a process, and return the seconds it took.
+
+    ``warm_up`` should call its kernels on a tiny input. If one is not in the cache, a line on
+    stderr says that ``name`` is being compiled.
+    """
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                self.announced = True
+                print(f"Compiling {name} for this machine (first use only)...", file=sys.stderr)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    started = time.perf_counter()
+    with _warming:
+        if warm_up not in _warm:
+            with event.install_listener("numba:compile", Announcer()):
+                warm_up()
+            _warm.add(warm_up)
+    return time.perf_counter() - started
+
+
+@functools.cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache
+
+    class Cache(FunctionCache):
+        """Numba watches only a kernel's own file; this also watches those of its callees."""
+
+        def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
+            digest = hashlib.sha256()
+            for path in sorted({f.__code__.co_filename for f in _callees(self._py_func)}):
+                digest.update(Path(path).read_bytes())
+            return (*super()._index_key(signature, codegen), digest.hexdigest())
+
+    return Cache
+
+
+def _callees(function: Callable[..., Any]) -> list[Callable[..., Any]]:
+    """Return ``function`` and the Python source of every kernel that it reaches."""
+    found = [function]
+    for caller in found:
+        for name in caller.__code__.co_names:
+            callee = getattr(caller.__globals__.get(name), "py_func", None)
+            if callee is not None and callee not in found:
+                found.append(callee)
+    return found
