@@ -1,0 +1,105 @@
+"""What the search asks of a sampler, whichever machine it runs on."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import dimod
+
+    from pyomo_qubo.compiler.qubo import Qubo
+
+Bits = NDArray[np.int8]
+
+
+class SamplerError(RuntimeError):
+    """A sampler failed, or its budget is spent (then ``out_of_budget`` is set)."""
+
+    def __init__(self, message: str, *, out_of_budget: bool = False) -> None:
+        super().__init__(message)
+        self.out_of_budget = out_of_budget
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """How hard to sample. A sampler leaves out the hints that it has no use for."""
+
+    num_reads: int
+    num_sweeps: int
+    beta_range: tuple[float, float]
+    seed: int
+    time_limit: float | None
+    initial: Bits | None  # num_reads × bits
+
+
+class Sampler(ABC):
+    """A source of low-energy samples. Subclasses write `_sample`, and `close` if they need it."""
+
+    # A remote call is slow and charged for, so callers make few and large ones.
+    remote = False
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        self.options = dict(options)
+        self.info: dict[str, Any] = {"name": name}
+
+    def sample(
+        self,
+        qubo: Qubo,
+        *,
+        num_reads: int,
+        num_sweeps: int,
+        beta_range: tuple[float, float],
+        seed: int,
+        time_limit: float | None = None,
+        initial: Bits | None = None,
+    ) -> Bits:
+        """Return samples of ``qubo``, one to a row, with the columns in bit order.
+
+        There is at least one row, but there may be fewer or more than ``num_reads``.
+        ``initial`` holds one or more states to start from, repeated over the reads.
+        """
+        if qubo.num_bits == 0:
+            return np.zeros((1, 0), np.int8)
+        if initial is not None:
+            states = np.atleast_2d(initial).astype(np.int8)
+            initial = states[np.arange(num_reads) % len(states)]
+        hints = Hints(
+            num_reads=num_reads,
+            num_sweeps=num_sweeps,
+            beta_range=beta_range,
+            seed=int(seed) % 2**31,
+            time_limit=time_limit,
+            initial=initial,
+        )
+        return self._sample(qubo, hints)
+
+    @abstractmethod
+    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+        """Sample a QUBO of at least one bit."""
+
+    def close(self) -> None:  # noqa: B027 (most samplers hold nothing)
+        """Release connections and threads."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def bits_of(sampleset: dimod.SampleSet, num_bits: int) -> Bits:
+    """Return one row for each read of a sample set over the labels ``0..num_bits − 1``."""
+    if len(sampleset) == 0:
+        raise SamplerError("The sampler returned no samples.")
+    try:
+        columns = [sampleset.variables.index(bit) for bit in range(num_bits)]
+    except ValueError as error:
+        raise SamplerError(f"The sampler's answer leaves out a bit: {error}.") from error
+    record = sampleset.record
+    return np.repeat(record.sample[:, columns] > 0, record.num_occurrences, axis=0).astype(np.int8)

@@ -1,0 +1,184 @@
+"""Ocean's local samplers, and any other dimod sampler."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from dwave.samplers import PathIntegralAnnealingSampler, SimulatedAnnealingSampler, TabuSampler
+from dwave.samplers.sa.simulated_annealing import simulated_annealing
+
+from pyomo_qubo.samplers.base import Bits, Hints, Sampler, SamplerError, bits_of
+from pyomo_qubo.spelling import check_names
+
+if TYPE_CHECKING:
+    from pyomo_qubo.compiler.qubo import Qubo
+
+# Ocean's loops cannot be interrupted, so reads go in batches of about a fifth of a second.
+_TERMS_PER_BATCH = 400_000_000
+# Tabu search holds dense matrices, about 40·n² bytes.
+MAX_TABU_BITS = 5_000
+
+
+class DimodSampler(Sampler):
+    """Any object with dimod's ``sample(bqm, **parameters)``. It stays open: it is the user's."""
+
+    def __init__(self, name: str, options: Mapping[str, Any], child: Any) -> None:
+        super().__init__(name, options)
+        self.child = child
+        self.declared = set(getattr(child, "parameters", None) or ())
+        self.declared |= set(inspect.signature(child.sample).parameters) - {"bqm", "kwargs"}
+        if getattr(child, "parameters", None):
+            # Ocean's samplers ignore misspelt keywords in silence.
+            check_names(options, self.declared, f"sampler option of {name}")
+
+    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+        try:
+            sampleset = self.child.sample(qubo.bqm, **self._parameters(qubo, hints))
+            sampleset.resolve()
+        except Exception as error:
+            raise SamplerError(f"{self.info['name']} failed: {error}") from error
+        return bits_of(sampleset, qubo.num_bits)
+
+    def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
+        offered: dict[str, Any] = {"num_reads": hints.num_reads, "seed": hints.seed}
+        if self.options.get("beta_schedule_type") != "custom":
+            offered |= {"num_sweeps": hints.num_sweeps, "beta_range": hints.beta_range}
+        if hints.initial is not None:
+            offered["initial_states"] = (hints.initial, range(qubo.num_bits))
+        return {key: offered[key] for key in offered.keys() & self.declared} | self.options
+
+
+class _OceanSampler(DimodSampler):
+    """A sampler of ``dwave.samplers``, called in batches so that time limits and Ctrl-C hold."""
+
+    # The cost of one sweep, in sweeps of simulated annealing.
+    sweep_cost = 1
+
+    def __init__(self, name: str, options: Mapping[str, Any]) -> None:
+        super().__init__(name, options, self._open())
+        self.num_reads = self.options.pop("num_reads", None)
+
+    @abstractmethod
+    def _open(self) -> Any: ...
+
+    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+        num_reads = self.num_reads or hints.num_reads
+        num_sweeps = self.options.get("num_sweeps") or hints.num_sweeps
+        terms = self.sweep_cost * num_sweeps * (20 * qubo.num_bits + qubo.num_couplings)
+        size = max(1, _TERMS_PER_BATCH // terms)
+        if num_reads == hints.num_reads <= size:
+            return self._sample_batch(qubo, hints)
+        started, batches = time.perf_counter(), []
+        for first in range(0, num_reads, size):
+            reads = np.arange(first, min(first + size, num_reads))
+            initial = None if hints.initial is None else hints.initial[reads % hints.num_reads]
+            seed = (hints.seed + first) % 2**31
+            batch = replace(hints, num_reads=len(reads), seed=seed, initial=initial)
+            batches.append(self._sample_batch(qubo, batch))
+            after_next = (time.perf_counter() - started) * (1 + 1 / len(batches))
+            if hints.time_limit is not None and after_next > hints.time_limit:
+                break
+        return np.concatenate(batches)
+
+    def _sample_batch(self, qubo: Qubo, hints: Hints) -> Bits:
+        return super()._sample(qubo, hints)
+
+
+class NealSampler(_OceanSampler):
+    """Ocean's simulated annealing."""
+
+    def _open(self) -> Any:
+        return SimulatedAnnealingSampler()
+
+    def _sample_batch(self, qubo: Qubo, hints: Hints) -> Bits:
+        if self.options:
+            return super()._sample_batch(qubo, hints)
+        # The kernel behind SimulatedAnnealingSampler: on a small QUBO, building the dimod model
+        # and the sample set costs several times as much as the annealing.
+        count = qubo.num_bits
+        linear, (first, second, values), _ = qubo.bqm.to_numpy_vectors(range(count))
+        # x = (1 + s)/2  gives  J = Q/4  and  h = linear/2 + Σ J.
+        couplings = values / 4
+        fields = linear / 2 + np.bincount(first, couplings, count)
+        fields += np.bincount(second, couplings, count)
+        states = hints.initial
+        if states is None:
+            rng = np.random.default_rng(hints.seed)
+            states = rng.integers(2, size=(hints.num_reads, count), dtype=np.int8)
+        spins, _ = simulated_annealing(
+            hints.num_reads,
+            fields.tolist(),
+            first.tolist(),
+            second.tolist(),
+            couplings.tolist(),
+            1,
+            _betas(hints).tolist(),
+            hints.seed + 1,
+            2 * states - 1,
+        )
+        return (spins > 0).view(np.int8)
+
+
+class TabuSearchSampler(_OceanSampler):
+    """Ocean's tabu search, held to a fixed number of moves so that a seed repeats."""
+
+    sweep_cost = 4
+
+    def _open(self) -> Any:
+        return TabuSampler()
+
+    def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
+        if qubo.num_bits > MAX_TABU_BITS:
+            raise ValueError(
+                f"it takes at most {MAX_TABU_BITS:,} bits, and this QUBO has {qubo.num_bits:,}. "
+                "Use qubo.neal, or qubo.hybrid with sampler='qubo.tabu'."
+            )
+        # One move looks at every bit, as one sweep does.
+        effort = {
+            "timeout": None,
+            "num_restarts": 0,
+            "coefficient_z_first": self.sweep_cost * hints.num_sweeps,
+            "lower_bound_z": 0,
+        }
+        if "timeout" not in self.options and "num_restarts" not in self.options:
+            return effort | super()._parameters(qubo, hints)
+        return super()._parameters(qubo, hints)
+
+
+class QuantumAnnealingSampler(_OceanSampler):
+    """Ocean's path-integral Monte Carlo, with a transverse field that falls to zero."""
+
+    sweep_cost = 10
+
+    def _open(self) -> Any:
+        return PathIntegralAnnealingSampler()
+
+    def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
+        parameters = super()._parameters(qubo, hints)
+        if "Hp_field" in self.options:
+            return parameters
+        # The state follows exp(−Hp·H + Hd·Σσx). Ocean's default, Hd = 0, is classical annealing.
+        betas = _betas(
+            replace(
+                hints,
+                num_sweeps=parameters.pop("num_sweeps", hints.num_sweeps),
+                beta_range=parameters.pop("beta_range", hints.beta_range),
+            )
+        )
+        field = np.linspace(0.0, 2.0, len(betas))[::-1]
+        return (
+            {"Hd_field": field} | parameters | {"beta_schedule_type": "custom", "Hp_field": betas}
+        )
+
+
+def _betas(hints: Hints) -> np.ndarray:
+    """Return a geometric schedule that ends at the cold end of the range."""
+    hot, cold = hints.beta_range
+    steps = np.arange(hints.num_sweeps - 1, -1, -1) / max(1, hints.num_sweeps - 1)
+    return cold * (hot / cold) ** steps

@@ -1,0 +1,229 @@
+"""One solve: its program, settings and clock, and the checked answers found so far.
+
+A method is a function ``method(run)``. It takes `Run.steps` and hands points to `Run.offer`.
+"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pyomo_qubo.program.program import TOLERANCE, Bools, Floats, Program
+
+if TYPE_CHECKING:
+    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.samplers.base import Bits
+
+POOL_SIZE = 10
+# With no limit given and nothing feasible yet, a method goes on for this many times its default.
+_PATIENCE = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of a solve, checked already. docs/solvers.md describes them."""
+
+    solver: str = "qubo"
+    time_limit: float | None = None
+    max_steps: int | None = None
+    objective_target: float | None = None  # in the model's own sense
+    seed: int | None = None
+    threads: int = 1
+    num_reads: int | None = None
+    polish: bool = True
+    penalty: Any = "adaptive"
+    compile_options: Mapping[str, Any] = field(default_factory=dict)  # further keywords of to_qubo
+    sampler: Any = None
+    sampler_options: Mapping[str, Any] = field(default_factory=dict)
+    own: Mapping[str, Any] = field(default_factory=dict)  # options that only this solver has
+
+
+class Answer(NamedTuple):
+    """A point that has passed every check, with its minimised objective."""
+
+    cost: float
+    point: Floats
+
+
+class Run:
+    """The state that a method shares with whoever started it.
+
+    Parameters
+    ----------
+    program
+        What to search. `offer` replaces it when lazy rows are added: the columns stay, and new
+        rows come last.
+    start
+        A point to start from, within the bounds but not necessarily feasible.
+    separate
+        Given the program and a point that meets it, returns None to accept the point. Otherwise
+        it returns the program with the rows that the point breaks.
+    report
+        Takes lines of progress.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        settings: Settings,
+        *,
+        start: Floats | None = None,
+        separate: Callable[[Program, Floats], Program | None] | None = None,
+        report: Callable[[str], None] | None = None,
+        started: float | None = None,
+    ) -> None:
+        self.program = program
+        self.settings = settings
+        self.start = start
+        self.rng = np.random.default_rng(settings.seed)
+        self.pool: list[Answer] = []  # distinct, best first
+        self.history: list[tuple[float, float]] = []  # (seconds, cost) at each improvement
+        self.times: defaultdict[str, float] = defaultdict(float)
+        self.broken: Counter[int] = Counter()  # row -> reads that broke it
+        self.num_steps = self.num_reads = self.num_feasible_reads = 0
+        self.interrupted = False
+        self.finished = False  # set by a method that has nothing left to try
+        # For the results, filled in by the method:
+        self.info: dict[str, Any] = {}  # "method", "sampler", "bits", "couplings", ...
+        self.weights: Floats | None = None  # one for each of the first rows of `program`
+        self.samples: tuple[Qubo, Bits] | None = None  # the last call of a sampler
+        self._separate = separate
+        self._report = report
+        self._started = time.perf_counter() if started is None else started
+        self._last_line = 0.0
+        self._lock = threading.RLock()
+
+    @property
+    def best(self) -> Answer | None:
+        return self.pool[0] if self.pool else None
+
+    @property
+    def has_lazy_rows(self) -> bool:
+        return self._separate is not None
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def remaining(self) -> float | None:
+        """Seconds left, or None with no time limit. Then no choice may depend on the clock."""
+        limit = self.settings.time_limit
+        return None if limit is None else max(0.0, limit - self.elapsed)
+
+    @property
+    def stopped(self) -> bool:
+        return self.interrupted or self.finished or self.remaining == 0.0
+
+    def steps(self, default: int) -> Iterator[float]:
+        """Yield once for each step that may be taken: the share of the budget used, from 0 to 1.
+
+        ``default`` is the number of steps when the user sets neither ``time_limit`` nor
+        ``max_steps``. It should take about a second on a small model.
+        """
+        time_limit, max_steps = self.settings.time_limit, self.settings.max_steps
+        while not self.stopped:
+            if time_limit is None and max_steps is None:
+                if self.num_steps >= default * (1 if self.pool else _PATIENCE):
+                    return
+                used = self.num_steps % default / default
+            elif max_steps is not None:
+                if self.num_steps >= max_steps:
+                    return
+                used = self.num_steps / max_steps
+            elif time_limit is not None:
+                used = self.elapsed / time_limit
+            self.num_steps += 1
+            yield min(used, 1.0)
+            if self.elapsed > self._last_line + 2.0:
+                self._report_progress(" ")
+
+    def next_seed(self) -> int:
+        return int(self.rng.integers(2**31))
+
+    @contextmanager
+    def timer(self, name: str, *, counted: bool = True) -> Iterator[None]:
+        """Add the time of a block to ``times[name]``; if not ``counted``, stop the clock for it."""
+        before = time.perf_counter()
+        try:
+            yield
+        finally:
+            spent = time.perf_counter() - before
+            with self._lock:
+                self.times[name] += spent
+                self._started += 0.0 if counted else spent
+
+    def say(self, line: str) -> None:
+        if self._report is not None:
+            self._last_line = self.elapsed
+            self._report(line)
+
+    def offer(self, points: Floats, *, reads: bool = True) -> Bools:
+        """Check one point or a stack of them, keep the best, and return which are feasible.
+
+        Lazy rows are asked only about points good enough to keep, so a poor point may be
+        called feasible although it breaks one. ``reads`` says that the points are a sampler's
+        own, and count towards the share of feasible reads. Safe to call from several threads.
+        """
+        points = np.array(points, dtype=np.float64, ndmin=2)
+        with self._lock, self.timer("check"):
+            program = self.program
+            in_domain = (
+                (points >= program.lower)
+                & (points <= program.upper)
+                & ((points == np.rint(points)) | ~program.integer)
+            ).all(axis=1)
+            broken = program.violations(points) != 0
+            feasible = in_domain & ~broken.any(axis=1)
+            costs = program.costs(points)
+            for index in np.flatnonzero(feasible)[np.argsort(costs[feasible], kind="stable")]:
+                if len(self.pool) == POOL_SIZE and costs[index] >= self.pool[-1].cost:
+                    break
+                if feasible[index]:
+                    feasible[index] = self._keep(Answer(float(costs[index]), points[index].copy()))
+                if self.program is not program:
+                    program = self.program
+                    broken = program.violations(points) != 0
+                    feasible &= ~broken.any(axis=1)
+            if reads:
+                self.num_reads += len(points)
+                self.num_feasible_reads += int(feasible.sum())
+                if not self.pool:
+                    self.broken.update(np.nonzero(broken)[1].tolist())
+        return feasible
+
+    def _keep(self, answer: Answer) -> bool:
+        """Put a point that meets the known rows into the pool, unless a lazy row forbids it."""
+        if any(np.array_equal(answer.point, kept.point) for kept in self.pool):
+            return True
+        if self._separate and (extended := self._separate(self.program, answer.point)):
+            self.program = extended
+            return False
+        improved = not self.pool or answer.cost < self.pool[0].cost
+        self.pool = sorted([*self.pool, answer], key=lambda kept: kept.cost)[:POOL_SIZE]
+        if improved:
+            self.history.append((self.elapsed, answer.cost))
+            self._report_progress("*")
+            self.finished |= self._meets_target(answer.cost)
+        return True
+
+    def _meets_target(self, cost: float) -> bool:
+        target = self.settings.objective_target
+        if target is None:
+            return False
+        return cost <= (-target if self.program.maximize else target) + TOLERANCE * abs(target)
+
+    def _report_progress(self, mark: str) -> None:
+        sign = -1 if self.program.maximize else 1
+        best = f"{sign * self.pool[0].cost + 0.0:.10g}" if self.pool else "none"
+        self.say(
+            f"{mark} {self.elapsed:7.2f} s  step {self.num_steps:<6} best {best:<14} "
+            f"feasible reads {self.num_feasible_reads}/{self.num_reads}"
+        )
