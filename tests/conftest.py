@@ -1,12 +1,21 @@
-"""Fixtures for the whole suite: the public data, and a CBC binary on PATH."""
+"""For the whole suite: no network, the public data, and a CBC binary on PATH."""
 
 import os
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from tests.cloud.isolation import isolate
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_configure(config):
+    stack = ExitStack()
+    stack.enter_context(isolate())
+    config.add_cleanup(stack.close)
 
 
 @pytest.fixture(scope="session")
