@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+
+from mdcvrp.errors import InputError
+from mdcvrp.geometry import ROUNDINGS, Floats, euclidean, great_circle
+from mdcvrp.validation import (
+    MAX_MATRIX_NODES,
+    FlawedInstanceError,
+    instance_flaws,
+    unknown_rounding,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,37 +53,111 @@ class Vehicle:
     cost_per_distance: float = 1.0
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Instance:
-    """A routing problem. Its nodes are the customers in order, then the depots.
+    """A routing problem, checked when built. Its nodes are the customers in order, then the depots.
 
     Distances come from ``matrix`` (over the nodes) if there is one. Otherwise they are Euclidean,
-    or great-circle kilometres if ``geographic`` (x is then longitude and y latitude), under the
-    ``rounding`` rule. A leg takes distance / ``speed``. ``day_length`` ends a dynamic day.
+    or great-circle kilometres if ``geographic`` (x is then longitude and y latitude). All fall
+    under the ``rounding`` rule. A leg takes distance / ``speed``. Every vehicle is home by
+    ``day_length``. ``notes`` say what was assumed or left out when the data were read.
     """
 
     customers: tuple[Customer, ...]
     depots: tuple[Depot, ...]
     vehicles: tuple[Vehicle, ...]
     name: str = ""
-    matrix: NDArray[np.float64] | None = None
+    matrix: Floats | None = None
     geographic: bool = False
     rounding: str = "none"
     speed: float = 1.0
     day_length: float = inf
+    notes: tuple[str, ...] = ()
 
-    def coordinates(self) -> NDArray[np.float64]:
-        """Return (x, y) for each node; NaN where there is none."""
+    def __post_init__(self) -> None:
+        for field in ("customers", "depots", "vehicles", "notes"):
+            object.__setattr__(self, field, tuple(getattr(self, field)))
+        if self.matrix is not None:
+            object.__setattr__(self, "matrix", _own_matrix(self.matrix))
+        if flaws := list(instance_flaws(self)):
+            raise FlawedInstanceError(flaws)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.customers)} customers, {len(self.depots)} depots"
+        return f"<Instance {self.name!r}: {sizes}, {len(self.vehicles)} vehicles>"
+
+    @cached_property
+    def customer_nodes(self) -> dict[str, int]:
+        """The node number of each customer id."""
+        return {customer.id: node for node, customer in enumerate(self.customers)}
+
+    @cached_property
+    def depot_nodes(self) -> dict[str, int]:
+        """The node number of each depot id."""
+        return {depot.id: node for node, depot in enumerate(self.depots, len(self.customers))}
+
+    @cached_property
+    def fleet(self) -> dict[str, Vehicle]:
+        """The vehicles by id."""
+        return {vehicle.id: vehicle for vehicle in self.vehicles}
+
+    @cached_property
+    def _points(self) -> Floats:
         return np.array([(node.x, node.y) for node in (*self.customers, *self.depots)], float)
 
-    def measure(self, origins: NDArray[np.float64], ends: NDArray[np.float64]) -> NDArray:
-        """Return the distances between (x, y) points, broadcast against each other."""
-        lengths = np.hypot(origins[..., 0] - ends[..., 0], origins[..., 1] - ends[..., 1])
-        return np.floor(lengths + 0.5) if self.rounding == "nearest" else lengths
+    def coordinates(self) -> Floats:
+        """Return (x, y) for each node; NaN where there is none."""
+        return self._points.copy()
 
-    def distances(self) -> NDArray[np.float64]:
+    def measure(self, origins: Floats, ends: Floats) -> Floats:
+        """Return the distances between (x, y) points, broadcast against each other."""
+        lengths = (great_circle if self.geographic else euclidean)(origins, ends)
+        return ROUNDINGS[self.rounding].apply(lengths)
+
+    def legs(self, origins: ArrayLike, ends: ArrayLike) -> Floats:
+        """Return the distances between nodes, given by number and broadcast against each other."""
+        first, second = np.asarray(origins, np.intp), np.asarray(ends, np.intp)
+        if self.matrix is not None:
+            return ROUNDINGS[self.rounding].apply(self.matrix[first, second])
+        return self.measure(self._points[first], self._points[second])
+
+    def distances(self) -> Floats:
         """Return the distance from each node to each node."""
         if self.matrix is not None:
-            return self.matrix
-        points = self.coordinates()
-        return np.array([self.measure(point, points) for point in points])
+            return ROUNDINGS[self.rounding].apply(self.matrix)
+        size = len(self._points)
+        if size > MAX_MATRIX_NODES:
+            raise InputError(
+                f"Planning needs a distance matrix, which holds at most {MAX_MATRIX_NODES:,} "
+                f"customers and depots; this instance has {size:,}. Split it by region."
+            )
+        matrix = np.empty((size, size))
+        for row, point in zip(matrix, self._points, strict=True):  # by rows, to spare memory
+            row[:] = self.measure(point, self._points)
+        return matrix
+
+    def with_rounding(self, rounding: str) -> Instance:
+        """Return the instance under another rule. A rule that scales lengths keeps travel times."""
+        if rounding == self.rounding:
+            return self
+        if rounding not in ROUNDINGS:
+            raise InputError(unknown_rounding(rounding))
+        speed = self.speed * ROUNDINGS[rounding].scale / ROUNDINGS[self.rounding].scale
+        return replace(self, rounding=rounding, speed=speed)
+
+    def distance_rule(self) -> str:
+        """Return in words how distances are found."""
+        kind = "great-circle kilometres" if self.geographic else "Euclidean"
+        kind = kind if self.matrix is None else "from the matrix"
+        return f"{kind}, {ROUNDINGS[self.rounding].words}"
+
+
+def _own_matrix(values: ArrayLike) -> Floats:
+    """Return a copy with a zero diagonal, where files often put a huge number."""
+    try:
+        matrix = np.array(values, float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("The matrix must be a square table of numbers.") from None
+    if matrix.ndim == 2:
+        np.fill_diagonal(matrix, 0)
+    return matrix

@@ -1,0 +1,1 @@
+"""Readers of instances and plans."""
