@@ -25,9 +25,26 @@ def kernel(function: Function) -> Function:
     by name. The cache lies beside the source, else in the user's cache folder; where neither can
     be written, each process compiles anew.
     """
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no arrays, so that it need not count references to them."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `lean_kernel` that only other kernels may call. It is inlined there."""
     import numba
 
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    import numba
+
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     # With NUMBA_DISABLE_JIT the function comes back as it is. RuntimeError: nowhere to write.
     if compiled is not function:
         with contextlib.suppress(RuntimeError):
@@ -36,31 +53,30 @@ def kernel(function: Function) -> Function:
 
 
 def compile_kernels(warm_up: Callable[[], object], *, name: str) -> float:
-    """Call ``warm_up`` once a process, and return the seconds it took.
+    """Call ``warm_up`` once a process, and return the seconds spent compiling, often zero.
 
     ``warm_up`` should call its kernels on a tiny input. If one is not in the cache, a line on
     stderr says that ``name`` is being compiled.
     """
     from numba.core import event
 
-    class Announcer(event.Listener):
-        announced = False
+    moments: list[float] = []
 
+    class Announcer(event.Listener):
         def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
+            if not moments:
                 print(f"Compiling {name} for this machine (first use only)...", file=sys.stderr)
+            moments.append(time.perf_counter())
 
         def on_end(self, _: object) -> None:
-            pass
+            moments.append(time.perf_counter())
 
-    started = time.perf_counter()
     with _warming:
         if warm_up not in _warm:
             with event.install_listener("numba:compile", Announcer()):
                 warm_up()
             _warm.add(warm_up)
-    return time.perf_counter() - started
+    return moments[-1] - moments[0] if moments else 0.0
 
 
 @functools.cache

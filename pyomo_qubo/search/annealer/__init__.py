@@ -1,0 +1,1 @@
+"""The constraint-aware annealer."""

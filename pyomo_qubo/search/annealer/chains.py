@@ -1,0 +1,217 @@
+"""Kernels that build a move: one random step, then the steps that best repair what it broke."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_qubo.jit import inner_kernel
+from pyomo_qubo.search.annealer.moves import (
+    Record,
+    cost_change,
+    end_chain,
+    excess_of,
+    is_worse,
+    penalty_change,
+    try_step,
+    uniform,
+)
+from pyomo_qubo.search.annealer.records import State
+
+
+@inner_kernel
+def step_for(column: Record, entry: Record, change: float, at_least: bool) -> float:
+    """Return the step within bounds that moves the entry's row by about ``change``.
+
+    An integer step goes at least that far, or else at most, but never less than one.
+    """
+    if entry.slope == 0.0:
+        size = math.sqrt(max(change / entry.curvature, 0.0)) if entry.curvature else 0.0
+    elif column.binary:
+        size = 1.0 if change * entry.slope > 0.0 else -1.0
+    elif entry.curvature:
+        # The root of curvature·d² + slope·d = change nearest zero; with no root, the vertex.
+        root = entry.slope**2 + 4.0 * entry.curvature * change
+        size = -0.5 * entry.slope / entry.curvature
+        if root >= 0.0:
+            size = 2.0 * change / (entry.slope + math.copysign(math.sqrt(root), entry.slope))
+    else:
+        size = change / entry.slope
+    if column.integer and not column.binary and size:
+        whole = np.ceil(abs(size) - 1e-7) if at_least else np.floor(abs(size) + 1e-7)
+        size = math.copysign(max(whole, 1.0), size)
+    return min(max(size, column.lower - column.value), column.upper - column.value)
+
+
+@inner_kernel
+def gap_to_bound(row: Record, raising: bool, far: bool) -> float:
+    """Return the change that brings the row to the near or the far end of its range."""
+    if raising == far:
+        return row.upper - row.give - row.activity
+    return row.lower + row.give - row.activity
+
+
+@inner_kernel
+def best_step(
+    state: State, row: Record, raising: bool, filling: bool, length: int
+) -> tuple[int, float, float]:
+    """Return the column, size and energy change of the best step that pushes the row one way."""
+    walk = state.walk[0]
+    first = row.first if raising else row.first_both
+    last = row.last_both if raising else row.last
+    count = np.int64(last) - np.int64(first)
+    change = gap_to_bound(row, raising, filling)
+    best, best_size, best_energy = -1, 0.0, np.inf
+    slot = first + np.int64(uniform(walk) * count)
+    noise = walk.noise * walk.temperature
+    work = 10
+    for _ in range(min(count, walk.breadth * (8 if row.two_sided else 1))):
+        slot = slot + 1 if slot + 1 < last else np.int64(first)
+        entry = state.entries[state.slots[np.uint32(slot)]]
+        column = state.columns[entry.column]
+        size = step_for(column, entry, change, not filling)
+        work += 3
+        if column.in_chain or size == 0.0 or abs(size) == np.inf:
+            continue
+        energy = cost_change(state, entry.column, size, length) + noise * uniform(walk)
+        energy += penalty_change(state, column, size)
+        work += column.last - column.first
+        if energy < best_energy:
+            best, best_size, best_energy = np.int64(entry.column), size, energy
+    walk.work += work
+    return best, best_size, best_energy
+
+
+@inner_kernel
+def random_step(state: State) -> tuple[int, float]:
+    """Draw the first step of a chain; its size is zero if the draw was of no use."""
+    walk = state.walk[0]
+    index = np.int64(uniform(walk) * len(state.columns))
+    # By way of a row, the few variables that are switched on are drawn as often as the rest.
+    if len(state.rows) and uniform(walk) < walk.byrow:
+        row = state.rows[np.uint32(uniform(walk) * len(state.rows))]
+        raising = uniform(walk) < 0.5
+        first = row.first if raising else row.first_both
+        last = row.last_both if raising else row.last
+        if first < last:
+            slot = np.uint32(first + uniform(walk) * np.int64(last - first))
+            index = np.int64(state.entries[state.slots[slot]].column)
+    column = state.columns[index]
+    down, up = column.lower - column.value, column.upper - column.value
+    if column.binary:
+        return index, down + up
+    room = up if down == 0.0 or (up > 0.0 and uniform(walk) < 0.5) else down
+    reach = min(abs(room), 10.0 * (abs(column.value) + column.span))
+    kind = uniform(walk)
+    if kind < 0.2:
+        size = math.copysign(reach, room)
+    elif kind < 0.4 and column.first < column.last:
+        entry = state.entries[
+            np.uint32(column.first + uniform(walk) * np.int64(column.last - column.first))
+        ]
+        change = gap_to_bound(state.rows[entry.row], room * entry.slope > 0.0, True)
+        size = step_for(column, entry, change, False)
+    elif kind < 0.6 and column.curvature > 0.0:
+        size = -0.5 * column.slope / column.curvature
+    elif column.integer:
+        size = math.copysign(reach ** (uniform(walk) ** 2), room)
+    else:
+        size = math.copysign(reach * 1e-5 ** (uniform(walk) ** 2), room)
+    size = min(max(np.rint(size) if column.integer else size, down), up)
+    walk.work += 20
+    return index, size if abs(size) < np.inf else 0.0
+
+
+@inner_kernel
+def row_to_repair(state: State) -> tuple[int, float]:
+    """Return the worsened row with the fewest ways out, and what all repairs could win back."""
+    walk = state.walk[0]
+    chosen, fewest, winnable = -1, np.inf, 0.0
+    for position in range(walk.num_opened):
+        row = state.rows[state.opened[position]]
+        if is_worse(row):
+            excess = excess_of(row)
+            winnable += row.margin * abs(excess) + row.toll
+            ways = row.last - row.first_both if excess > 0.0 else row.last_both - row.first
+            score = ways * (1.0 + uniform(walk))
+            if score < fewest:
+                chosen, fewest = np.int64(state.opened[position]), score
+    walk.work += walk.num_opened
+    return chosen, winnable
+
+
+@inner_kernel
+def row_to_fill(state: State, length: int) -> tuple[int, bool]:
+    """Return a row that a step of the chain has moved, and whether undoing that raises it."""
+    walk = state.walk[0]
+    step = state.chain[np.uint32(uniform(walk) * length)]
+    column = state.columns[step.column]
+    count = np.int64(column.last - column.first)
+    offset = np.int64(uniform(walk) * count)
+    for turn in range(count):
+        shift = offset + turn - (count if offset + turn >= count else 0)
+        entry = state.entries[np.uint32(column.first + shift)]
+        row = state.rows[entry.row]
+        raising = entry.slope * step.size < 0.0
+        room = abs(gap_to_bound(row, raising, True))
+        if row.give < room < np.inf and row.penalty == 0.0:
+            return np.int64(entry.row), raising
+    return -1, False
+
+
+@inner_kernel
+def propose(state: State) -> None:
+    """Build one chain, and keep its best beginning if the Metropolis rule allows."""
+    walk = state.walk[0]
+    walk.work += 10
+    threshold = -walk.temperature * math.log(uniform(walk)) - 1e-12 * abs(walk.cost)
+    target, raising, filling = -1, False, False
+    index, size = -1, 0.0
+    if walk.num_broken and uniform(walk) < walk.focus:
+        target = np.int64(state.broken[np.uint32(uniform(walk) * walk.num_broken)])
+        raising = state.rows[target].excess < 0.0
+    else:
+        index, size = random_step(state)
+    length = kept = 0
+    fills = walk.fills
+    energy, least, cost, num_broken = 0.0, threshold, walk.cost, walk.num_broken
+    while True:
+        if target >= 0:
+            index, size, change = best_step(state, state.rows[target], raising, filling, length)
+            if filling and change >= walk.noise * walk.temperature:
+                size = 0.0
+        if size != 0.0:
+            change, more_broken = try_step(state, index, size, length)
+            energy += change
+            num_broken += more_broken
+            cost += state.chain[length].cost
+            length += 1
+            if num_broken == 0 and cost < walk.record and cost < walk.cost + threshold:
+                kept, least = length, -np.inf
+            elif energy < least:
+                kept, least = length, energy
+        elif filling:
+            fills -= 1
+        else:
+            break
+        if length >= walk.depth or least == -np.inf:
+            break
+        target, winnable = row_to_repair(state)
+        filling = target < 0
+        if filling:
+            if fills <= 0 or kept:
+                break
+            target, raising = row_to_fill(state, length)
+            if target < 0:
+                break
+        elif energy - walk.trust * winnable >= least:
+            break
+        else:
+            raising = excess_of(state.rows[target]) < 0.0
+    end_chain(state, length, kept)
+    walk.idle += 1
+    if kept:
+        walk.idle = 0
+        walk.accepted += 1
+        walk.uphill += least > 0.0

@@ -1,0 +1,82 @@
+"""The records that the kernels work on. Indices are unsigned, which spares a test on each use."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyomo_qubo.program.program import Floats
+
+Records = NDArray[Any]
+
+
+def _record(*, floats: str = "", indices: str = "", flags: str = "", **others: str) -> np.dtype:
+    groups = (floats, "f8"), (indices, "u4"), (flags, "?")
+    fields = [(name, kind) for names, kind in groups for name in names.split()]
+    return np.dtype([*others.items(), *fields], align=True)
+
+
+# Moving a variable by d changes the cost by d·(slope + curvature·d). Each first/last pair is a
+# half-open range: of its entries, of its products in the cost, and of its products in rows.
+COLUMN = _record(
+    floats="value slope curvature lower upper span",
+    indices="first last first_pair last_pair first_link last_link",
+    flags="integer binary in_chain unsaved",
+)
+# Moving `column` by d changes the activity of `row` by d·(slope + curvature·d).
+ENTRY = _record(floats="slope curvature", indices="row column slot")
+# Moving a variable by d adds factor·d to the slope of a column (a pair) or of an entry (a link).
+PRODUCT = _record(floats="factor", indices="target")
+# penalty = over·(activity − upper) + toll above the range, and likewise with `under` below it.
+# `margin` is the part of those weights that a repair wins back; the rest is a multiplier.
+# `excess` is the signed violation before the present chain. The row's slots are kept in three
+# runs: entries that can only raise it, from `first_both` those that can do both, and from
+# `last_both` those that can only lower it.
+ROW = _record(
+    floats="activity lower upper over under toll penalty excess margin unit stiffness give ceiling",
+    indices="first first_both last_both last place",
+    flags="opened two_sided counting",
+)
+STEP = _record(floats="size cost", indices="column trail")
+TRAIL = _record(floats="activity penalty", indices="row")
+WALK = _record(
+    random="u8",
+    work="i8",
+    proposals="i8",
+    accepted="i8",
+    uphill="i8",
+    feasible_periods="i8",
+    periods="i8",
+    num_broken="i8",
+    num_unsaved="i8",
+    num_opened="i8",
+    trail_length="i8",
+    depth="i8",
+    breadth="i8",
+    period="i8",
+    fills="i8",
+    idle="i8",
+    patience="i8",
+    floats="cost record record_temperature temperature rate decay leak toll trust noise focus floor byrow",
+)
+
+
+class State(NamedTuple):
+    """A program as records, with one point of it. The kernels change it in place."""
+
+    walk: Records  # one WALK
+    columns: Records
+    rows: Records
+    entries: Records  # column by column
+    slots: NDArray[np.uint32]  # the entries, row by row
+    pairs: Records
+    links: Records
+    dense_pairs: Floats  # the pairs again as a square matrix, or empty if that is too large
+    broken: NDArray[np.uint32]  # the rows that are violated
+    opened: NDArray[np.uint32]  # the rows that the present chain has made worse
+    chain: Records
+    trail: Records  # what the chain has overwritten
+    best: Floats  # the feasible point that costs `walk.record`
+    unsaved: NDArray[np.uint32]  # the columns that may differ from `best`

@@ -1,0 +1,89 @@
+"""Settle the continuous variables by a linear program, once the discrete ones are chosen."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_qubo.program.program import Bools, Floats, Program
+
+
+def settled_columns(program: Program) -> Bools:
+    """Return the free continuous variables that no product ties to another or to themselves."""
+    continuous = ~program.integer & (program.lower < program.upper)
+    linear = continuous.copy()
+    for products in (program.cost_products, program.row_products):
+        tied = products[continuous[products.first] & continuous[products.second]]
+        linear[tied.first] = linear[tied.second] = False
+    return linear
+
+
+class Settler:
+    """Gives the `settled_columns` their best values. HiGHS sees no discrete variable."""
+
+    def __init__(self, program: Program) -> None:
+        self.columns = settled_columns(program)
+        self._program = program
+        # Without products, the discrete variables move only the sides, and the basis is reused.
+        self._reusable = not any(
+            self.columns[products.first].any() or self.columns[products.second].any()
+            for products in (program.cost_products, program.row_products)
+        )
+        self._highs: Any = None
+        self._rows = np.zeros(0, np.int32)
+
+    def __call__(self, points: Floats, *, time_limit: float | None = None) -> Floats:
+        """Return a stack of points, settled. One whose LP has no optimum comes back as it is.
+
+        ``time_limit`` is in seconds for each point.
+        """
+        settled = np.array(points, dtype=float, ndmin=2)
+        if not self.columns.any():
+            return settled
+        import highspy
+
+        # HiGHS keeps one pool of threads and refuses a run that asks for another size.
+        highspy.Highs.resetGlobalScheduler(True)
+        try:
+            for point in settled:
+                self._settle(point, np.inf if time_limit is None else time_limit)
+        finally:
+            highspy.Highs.resetGlobalScheduler(True)
+        return settled
+
+    def _settle(self, point: Floats, seconds: float) -> None:
+        import highspy
+
+        program, columns = self._program, self.columns
+        if self._highs is None or not self._reusable:
+            self._build(program.restrict(columns, point))
+        highs, rows = self._highs, self._rows
+        lower, upper = program.bounds_after(np.where(columns, 0.0, point))
+        highs.changeRowsBounds(len(rows), np.arange(len(rows)), lower[rows], upper[rows])
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            values = np.array(highs.getSolution().col_value)
+            whole = np.rint(values)
+            values = np.where(
+                abs(values - whole) <= 1e-12 * np.maximum(abs(whole), 1), whole, values
+            )
+            point[columns] = np.clip(values, program.lower[columns], program.upper[columns]) + 0.0
+
+    def _build(self, linear: Program) -> None:
+        import highspy
+
+        self._rows = np.flatnonzero(np.diff(linear.matrix.indptr))
+        matrix = linear.matrix[self._rows]
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        count = linear.num_variables
+        highs.addVars(count, linear.lower, linear.upper)
+        highs.changeColsCost(count, np.arange(count), linear.cost)
+        sides = linear.row_lower[self._rows], linear.row_upper[self._rows]
+        highs.addRows(
+            len(self._rows), *sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
