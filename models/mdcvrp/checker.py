@@ -115,7 +115,8 @@ def _fleet_faults(instance: Instance, plan: Plan) -> Iterator[str]:
     for route in plan.routes:
         vehicle = instance.fleet.get(route.vehicle)
         if vehicle and route.depot != vehicle.depot:
-            yield f"wrong depot: vehicle {vehicle.id!r} is based at {vehicle.depot!r}, not {route.depot!r}"
+            home = f"vehicle {vehicle.id!r} is based at {vehicle.depot!r}"
+            yield f"wrong depot: {home}, not at {route.depot!r}"
 
 
 def _route_faults(
@@ -130,7 +131,8 @@ def _route_faults(
         yield from _excess(f"end of day: {who} takes", duration, instance.day_length)
     for figure, actual in (("load", load), ("distance", distance), ("duration", duration)):
         if not _agrees(stated := getattr(route, figure), actual):
-            yield f"stated {figure}: the plan gives {stated:.10g} for {who}, but it is {actual:.10g}"
+            truth = f"{actual:.10g}" + (" at this instance's speed" * (figure == "duration"))
+            yield f"stated {figure}: the plan gives {stated:.10g} for {who}, but it is {truth}"
 
 
 def _timing_faults(
@@ -173,7 +175,7 @@ def _excess(subject: str, value: float, limit: float) -> list[str]:
 
 
 def _agrees(stated: float, actual: float) -> bool:
-    """Return whether ``stated`` is ``actual``, perhaps printed with fewer decimals (one or more)."""
+    """Return whether ``stated`` is ``actual``, perhaps printed with as few as one decimal."""
     decimals = next((count for count in range(1, 9) if round(stated, count) == stated), 9)
     printing = min(0.5 * 10.0**-decimals, 1e-3 * abs(actual))
     return abs(stated - actual) <= printing + TOLERANCE * abs(actual)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,6 +145,12 @@ class Instance:
             raise InputError(unknown_rounding(rounding))
         speed = self.speed * ROUNDINGS[rounding].scale / ROUNDINGS[self.rounding].scale
         return replace(self, rounding=rounding, speed=speed)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the instance as versioned JSON."""
+        from mdcvrp.outputs import write_instance
+
+        write_instance(self, path)
 
     def distance_rule(self) -> str:
         """Return in words how distances are found."""

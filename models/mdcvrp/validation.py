@@ -57,9 +57,9 @@ def instance_flaws(instance: Any) -> Iterator[Flaw]:
             yield Flaw("", 0, table, f"there are no {table}; give at least one")
         yield from row_flaws(table, rows, instance.geographic, instance.matrix is None)
 
-    depot_ids = {depot.id for depot in instance.depots}
+    depot_ids = {str(depot.id) for depot in instance.depots}
     for row, vehicle in enumerate(instance.vehicles):
-        if depot_ids and vehicle.depot not in depot_ids:
+        if depot_ids and not (isinstance(vehicle.depot, str) and vehicle.depot in depot_ids):
             known = ", ".join(repr(depot.id) for depot in instance.depots[:10])
             text = f"vehicle {vehicle.id!r} has the unknown depot {vehicle.depot!r}"
             yield Flaw("vehicles", row, "depot", f"{text}; the depots are {known}")
@@ -88,6 +88,8 @@ def row_flaws(table: str, rows: Sequence[Any], geographic: bool, located: bool) 
             yield Flaw(table, number, "id", text)
         elif not _is_plain_text(row.id):
             yield Flaw(table, number, "id", f"the id of {name} holds a control character")
+        elif row.id != row.id.strip():
+            yield Flaw(table, number, "id", f"the id of {name} begins or ends with a space")
         elif row.id in seen:
             yield Flaw(table, number, "id", f"duplicate id: {name} is listed more than once")
         else:

@@ -16,7 +16,7 @@ PLACEHOLDER = 1.0
 MAX_FAULTS = 10_000
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_KINDS = {"customers": Customer, "depots": Depot, "vehicles": Vehicle}
+ROW_TYPES = {"customers": Customer, "depots": Depot, "vehicles": Vehicle}
 
 
 class Word(NamedTuple):
@@ -46,10 +46,12 @@ class Draft:
     def __init__(self, source: str, ignore: Iterable[str] = ()) -> None:
         self.source = source
         self.notes: list[str] = []
-        self.rows: dict[str, list[Any]] = {table: [] for table in _KINDS}
-        self._places: dict[str, list[tuple[str, Mapping[str, str]]]] = {t: [] for t in _KINDS}
+        self.rows: dict[str, list[Any]] = {table: [] for table in ROW_TYPES}
+        self._places: dict[str, list[tuple[str, Mapping[str, str]]]] = {t: [] for t in ROW_TYPES}
         self._faults: dict[str, None] = {}
-        self._ignore = {plain_name(rule) for rule in ignore}
+        self._ignore = {
+            plain_name(rule) for rule in ([ignore] if isinstance(ignore, str) else ignore)
+        }
         self._unmodelled: set[str] = set()
 
     def fault(self, where: str, text: str) -> None:
@@ -97,12 +99,12 @@ class Draft:
     def add(
         self, table: str, where: str, places: Mapping[str, str] | None = None, **values: Any
     ) -> None:
-        """Add a row. A value may be a `Word`; ``places`` locates other fields better than ``where``."""
+        """Add a row. A value may be a `Word`; ``places`` says where single fields stood."""
         if len(self.rows[table]) >= MAX_ROWS[table]:
             raise self.fatal(where, f"there are more {table} than the limit of {MAX_ROWS[table]:,}")
         words = {field: word for field, word in values.items() if isinstance(word, Word)}
         values |= {field: self.number(word, field) for field, word in words.items()}
-        self.rows[table].append(_KINDS[table](**values))
+        self.rows[table].append(ROW_TYPES[table](**values))
         self._places[table].append((where, places or {f: w.where for f, w in words.items()}))
 
     def add_fleet(self, depot: str, count: int, where: str, **values: Any) -> None:

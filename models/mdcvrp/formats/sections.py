@@ -68,7 +68,7 @@ class SectionFile:
     def rows(
         self, name: str, columns: str, ids: Collection[str] | None = None
     ) -> dict[str, list[Word]]:
-        """Return the ``columns`` of a section by the id that begins each row; all ``ids`` if given."""
+        """Return the ``columns`` of a section by each row's id. Given ``ids``, each needs a row."""
         section, width = self.section(name), len(columns.split())
         rows: dict[str, list[Word]] = {}
         for line in section.lines:

@@ -1,0 +1,3 @@
+from mdcvrp.cli import app
+
+app(prog_name="mdcvrp")

@@ -1,0 +1,63 @@
+"""``mdcvrp check``."""
+
+from math import inf
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mdcvrp import checker
+from mdcvrp.cli import options
+from mdcvrp.cli.display import say, show_instance
+from mdcvrp.cli.errors import NO_ANSWER, reporting_errors
+from mdcvrp.cli.files import read_plan_as_stated
+from mdcvrp.formats.reading import read
+from mdcvrp.instance import Instance
+from mdcvrp.outputs.layout import counted, figure
+from mdcvrp.plan import Plan
+
+
+def check(
+    instance_file: options.InstanceFile,
+    plan_file: Annotated[Path, typer.Argument(metavar="PLAN", help=options.PLAN_HELP)],
+    rounding: options.Rounding = None,
+    ignore: options.Ignore = None,
+    speed: options.Speed = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Judge a plan, and name each rule that it breaks."""
+    with reporting_errors():
+        instance = read(
+            instance_file,
+            rounding=rounding,
+            ignore=ignore or (),
+            speed=speed,
+            encoding=encoding,
+            decimal=decimal,
+        )
+        instance, plan = read_plan_as_stated(plan_file, instance, rounding)
+        broken = checker.check(instance, plan)
+        cost = checker.true_cost(instance, plan)
+    show_instance(instance)
+    _say_how_times_are_judged(instance, plan)
+    if broken or cost is None:
+        say(f"Invalid: {counted(len(broken), 'broken rule')}")
+        for rule in broken:
+            say(f"  {rule}")
+        raise typer.Exit(NO_ANSWER)
+    routes = counted(sum(bool(route.stops) for route in plan.routes), "route")
+    say(f"Valid: {routes}, cost {figure(cost)}")
+    if (divisor := checker.cost_divisor(plan, cost)) != 1:
+        say(
+            f"The stated cost {plan.cost:.10g} is on another scale: this cost divided by {divisor}."
+        )
+
+
+def _say_how_times_are_judged(instance: Instance, plan: Plan) -> None:
+    if not any(customer.release for customer in instance.customers):
+        return
+    if all(route.departures is None for route in plan.routes):
+        say("Note: The plan has no departure times, so release times are not checked.")
+    elif (cutoff := checker.cutoff_time(instance, plan)) < inf:
+        say(f"Note: Requests released after {figure(cutoff)} count as known from the start.")

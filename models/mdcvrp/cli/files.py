@@ -1,0 +1,64 @@
+"""The files that a command reads beside the instance, and those that it writes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from mdcvrp.checker import matching_rounding
+from mdcvrp.errors import InputError
+from mdcvrp.formats.columns import table_named
+from mdcvrp.formats.reading import read_plan
+from mdcvrp.instance import Instance
+from mdcvrp.outputs import EXTENSIONS, check_target
+from mdcvrp.plan import Plan
+
+
+def check_outputs(
+    paths: Iterable[Path | None],
+    instance_file: Path,
+    instance: Instance,
+    extensions: Collection[str] = EXTENSIONS,
+) -> None:
+    """Refuse paths that cannot be written, or that would overwrite the instance."""
+    for path in filter(None, paths):
+        check_target(path, instance, extensions)
+        is_table = table_named(path.stem) and path.suffix.lower() in (".csv", ".xlsx")
+        replaced = path.parent if instance_file.is_dir() and is_table else path
+        if path.exists() and replaced.samefile(instance_file):
+            raise InputError(f"Cannot write {path}: that would overwrite the instance.")
+
+
+def write_outputs(plan: Plan, paths: Iterable[Path | None]) -> list[Path]:
+    """Write every file that can be written before reporting a failure."""
+    written, failures = [], []
+    for path in filter(None, paths):
+        try:
+            plan.write(path)
+            written.append(path)
+        except (InputError, OSError) as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError("\n".join(failures))
+    return written
+
+
+def read_plan_as_stated(
+    path: Path, instance: Instance, rounding: str | None
+) -> tuple[Instance, Plan]:
+    """Return a plan, and the instance under the rounding rule that the plan was made with.
+
+    The user's ``rounding`` wins. A published plan names no rule, so its cost has to tell.
+    """
+    plan = read_plan(path, instance)
+    stated = matching_rounding(instance, plan) if plan.published else plan.rounding
+    if rounding is not None or stated in (None, instance.rounding):
+        return instance, plan
+    reason = "The stated cost fits" if plan.published else "The plan was made with"
+    note = (
+        f"{reason} rounding {stated}, which is used here in place of the instance's own rule; "
+        f"--rounding {instance.rounding} insists on that."
+    )
+    instance = replace(instance.with_rounding(str(stated)), notes=(*instance.notes, note))
+    return instance, read_plan(path, instance)

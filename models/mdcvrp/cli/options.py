@@ -1,0 +1,64 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mdcvrp.geometry import ROUNDINGS
+from mdcvrp.outputs import EXTENSIONS
+
+_READING = "Reading the instance"
+
+InstanceFile = Annotated[
+    Path,
+    Argument(
+        metavar="INSTANCE",
+        help="A CSV folder, an xlsx workbook, or a JSON, VRPLIB, Cordeau, Prodhon or Kilby file.",
+    ),
+]
+PLAN_HELP = "A JSON plan, a stop list, GeoJSON, a VRPLIB .sol or a Cordeau .res."
+
+Solver = Annotated[
+    str, Option(help="qubo, qubo.neal, qubo.tabu, another qubo.* sampler, highs or cbc.")
+]
+TimeLimit = Annotated[float, Option(min=0, help="Seconds for the search.")]
+Seed = Annotated[int, Option(min=0, help="Seed of the search.")]
+Threads = Annotated[int, Option(min=1, help="Cores to use.")]
+Out = Annotated[Path | None, Option(help=f"Write the plan: {', '.join(EXTENSIONS)}.")]
+Plot = Annotated[Path | None, Option(help="Draw the routes: .png or .svg.")]
+
+Rounding = Annotated[
+    str | None,
+    Option(
+        help=f"Rule for distances, in place of the file's: {', '.join(ROUNDINGS)}.",
+        rich_help_panel=_READING,
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    Option(
+        help="Go on without a rule that is not modelled, such as time_windows. Repeatable.",
+        metavar="RULE",
+        rich_help_panel=_READING,
+    ),
+]
+Speed = Annotated[
+    float | None,
+    Option(
+        help="For spreadsheets: km/h with lat and lon, otherwise distance per unit of time.",
+        rich_help_panel=_READING,
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    Option(
+        help="Code page of files that are not Unicode, such as cp1250.", rich_help_panel=_READING
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    Option(
+        help="The decimal mark, '.' or ',', where 1.234 is ambiguous.", rich_help_panel=_READING
+    ),
+]

@@ -1,0 +1,53 @@
+"""``mdcvrp plot``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mdcvrp.checker import check
+from mdcvrp.cli import options
+from mdcvrp.cli.display import say, show_instance
+from mdcvrp.cli.errors import reporting_errors
+from mdcvrp.cli.files import check_outputs, read_plan_as_stated
+from mdcvrp.errors import list_faults
+from mdcvrp.formats.reading import read
+from mdcvrp.outputs import PICTURES
+from mdcvrp.plan import make_plan
+
+_MAPS = (*PICTURES, ".html", ".geojson")
+
+
+def plot(
+    instance_file: options.InstanceFile,
+    plan_file: Annotated[
+        Path | None, typer.Argument(metavar="PLAN", help=options.PLAN_HELP)
+    ] = None,
+    out: Annotated[Path, typer.Option(help=f"Where to draw: {', '.join(_MAPS)}.")] = Path(
+        "routes.png"
+    ),
+    rounding: options.Rounding = None,
+    ignore: options.Ignore = None,
+    speed: options.Speed = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Draw a plan, or without one just the customers and depots."""
+    with reporting_errors():
+        instance = read(
+            instance_file,
+            rounding=rounding,
+            ignore=ignore or (),
+            speed=speed,
+            encoding=encoding,
+            decimal=decimal,
+        )
+        check_outputs([out], instance_file, instance, _MAPS)
+        plan = make_plan(instance, {})
+        if plan_file:
+            instance, plan = read_plan_as_stated(plan_file, instance, rounding)
+        show_instance(instance)
+        if plan_file and (broken := check(instance, plan)):
+            say(f"Warning: the plan is invalid: {list_faults(broken)}", stderr=True)
+        plan.write(out)
+    say(f"Wrote {out}")

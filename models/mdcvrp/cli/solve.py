@@ -1,0 +1,91 @@
+"""``mdcvrp solve``."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import mdcvrp
+from mdcvrp.cli import options
+from mdcvrp.cli.display import say, search_progress, show_instance, show_plan
+from mdcvrp.cli.errors import reporting_errors
+from mdcvrp.cli.files import check_outputs, write_outputs
+from mdcvrp.outputs import EXTENSIONS, PICTURES
+
+
+def solve(
+    instance_file: options.InstanceFile,
+    solver: options.Solver = "qubo",
+    method: Annotated[
+        str, Option(help="direct (the whole model), decompose (small QUBOs) or auto.")
+    ] = "auto",
+    time_limit: options.TimeLimit = 10,
+    seed: options.Seed = 0,
+    threads: options.Threads = 1,
+    max_bits: Annotated[int, Option(min=1, help="Size of the largest subproblem.")] = 150,
+    start: Annotated[Path | None, Option(help=f"Start from this plan. {options.PLAN_HELP}")] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Search on this Dask scheduler's workers.")
+    ] = None,
+    out: Annotated[
+        list[Path] | None, Option(help=f"Write the plan: {', '.join(EXTENSIONS)}. Repeatable.")
+    ] = None,
+    plot: options.Plot = None,
+    rounding: options.Rounding = None,
+    ignore: options.Ignore = None,
+    speed: options.Speed = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Plan routes. Ctrl-C ends the search early and keeps the best plan so far."""
+    with reporting_errors():
+        instance = mdcvrp.read(
+            instance_file,
+            rounding=rounding,
+            ignore=ignore or (),
+            speed=speed,
+            encoding=encoding,
+            decimal=decimal,
+        )
+        check_outputs(out or (), instance_file, instance)
+        check_outputs([plot], instance_file, instance, PICTURES)
+        first_plan = mdcvrp.read_plan(start, instance) if start else None
+        show_instance(instance)
+        if any(customer.release for customer in instance.customers):
+            say("Note: Every request is planned as known; `mdcvrp simulate` plays release times.")
+
+        with ExitStack() as stack:
+            executor = None
+            if cluster:
+                from mdcvrp.cluster import dask_executor
+
+                executor = stack.enter_context(dask_executor(cluster))
+            plan = mdcvrp.solve(
+                instance,
+                solver=solver,
+                method=method,
+                time_limit=time_limit,
+                seed=seed,
+                threads=threads,
+                max_bits=max_bits,
+                start=first_plan,
+                executor=executor,
+                progress=stack.enter_context(search_progress(time_limit)),
+            )
+
+        try:  # files first: the plan is safe if nobody reads the table, and shown if a disk is full
+            written = write_outputs(plan, [*(out or ()), plot])
+        finally:
+            show_plan(plan)
+            say(_status(plan, solver))
+        for path in written:
+            say(f"Wrote {path}")
+
+
+def _status(plan: mdcvrp.Plan, solver: str) -> str:
+    details = plan.details
+    quality = "proved optimal" if details.get("optimal") else "not proved optimal"
+    how = f"{solver}, {details['method']}" if "method" in details else solver
+    ending = " Interrupted: this is the best plan so far." if details.get("interrupted") else ""
+    return f"Checked: valid, {quality} ({how}).{ending}"
