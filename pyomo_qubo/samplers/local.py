@@ -102,7 +102,7 @@ class NealSampler(_OceanSampler):
         # The kernel behind SimulatedAnnealingSampler: on a small QUBO, building the dimod model
         # and the sample set costs several times as much as the annealing.
         count = qubo.num_bits
-        linear, (first, second, values), _ = qubo.bqm.to_numpy_vectors(range(count))
+        linear, first, second, values, _ = qubo.coefficients
         # x = (1 + s)/2  gives  J = Q/4  and  h = linear/2 + Σ J.
         couplings = values / 4
         fields = linear / 2 + np.bincount(first, couplings, count)
@@ -113,10 +113,10 @@ class NealSampler(_OceanSampler):
             states = rng.integers(2, size=(hints.num_reads, count), dtype=np.int8)
         spins, _ = simulated_annealing(
             hints.num_reads,
-            fields.tolist(),
-            first.tolist(),
-            second.tolist(),
-            couplings.tolist(),
+            fields.data,
+            first.data,
+            second.data,
+            couplings.data,
             1,
             _betas(hints).tolist(),
             hints.seed + 1,

@@ -15,6 +15,10 @@ SAMPLERS = {
     "qubo.neal": "pyomo_qubo.samplers.local:NealSampler",
     "qubo.tabu": "pyomo_qubo.samplers.local:TabuSearchSampler",
     "qubo.sqa": "pyomo_qubo.samplers.local:QuantumAnnealingSampler",
+    "qubo.exact": "pyomo_qubo.samplers.exact:ExactSampler",
+    "qubo.qpu": "pyomo_qubo.samplers.cloud.qpu:QpuSampler",
+    "qubo.leap": "pyomo_qubo.samplers.cloud.leap:LeapSampler",
+    "qubo.dwave": "pyomo_qubo.samplers.cloud.automatic:AutomaticSampler",
 }
 
 

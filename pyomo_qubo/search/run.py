@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 POOL_SIZE = 10
 # With no limit given and nothing feasible yet, a method goes on for this many times its default.
 _PATIENCE = 5
+_LEAST_SECONDS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,7 @@ class Settings:
     time_limit: float | None = None
     max_steps: int | None = None
     objective_target: float | None = None  # in the model's own sense
-    seed: int | None = None
+    seed: int = 0
     threads: int = 1
     num_reads: int | None = None
     polish: bool = True
@@ -84,14 +85,16 @@ class Run:
         self.start = start
         self.rng = np.random.default_rng(settings.seed)
         self.pool: list[Answer] = []  # distinct, best first
-        self.history: list[tuple[float, float]] = []  # (seconds, cost) at each improvement
+        self.history: list[tuple[float, float]] = []  # (seconds, objective) at each improvement
         self.times: defaultdict[str, float] = defaultdict(float)
         self.broken: Counter[int] = Counter()  # row -> reads that broke it
         self.num_steps = self.num_reads = self.num_feasible_reads = 0
-        self.interrupted = False
+        self.interrupted = self.reached_target = False
         self.finished = False  # set by a method that has nothing left to try
+        self.last_reads = np.zeros((0, program.num_variables))
         # For the results, filled in by the method:
         self.info: dict[str, Any] = {}  # "method", "sampler", "bits", "couplings", ...
+        self.proved = False  # the best answer is optimal or, if there is none, none exists
         self.weights: Floats | None = None  # one for each of the first rows of `program`
         self.samples: tuple[Qubo, Bits] | None = None  # the last call of a sampler
         self._separate = separate
@@ -99,14 +102,12 @@ class Run:
         self._started = time.perf_counter() if started is None else started
         self._last_line = 0.0
         self._lock = threading.RLock()
+        self._deadline = settings.time_limit
+        self._leave_time(0.0)
 
     @property
     def best(self) -> Answer | None:
         return self.pool[0] if self.pool else None
-
-    @property
-    def has_lazy_rows(self) -> bool:
-        return self._separate is not None
 
     @property
     def elapsed(self) -> float:
@@ -115,12 +116,11 @@ class Run:
     @property
     def remaining(self) -> float | None:
         """Seconds left, or None with no time limit. Then no choice may depend on the clock."""
-        limit = self.settings.time_limit
-        return None if limit is None else max(0.0, limit - self.elapsed)
+        return None if self._deadline is None else max(0.0, self._deadline - self.elapsed)
 
     @property
     def stopped(self) -> bool:
-        return self.interrupted or self.finished or self.remaining == 0.0
+        return self.interrupted or self.finished or self.reached_target or self.remaining == 0.0
 
     def steps(self, default: int) -> Iterator[float]:
         """Yield once for each step that may be taken: the share of the budget used, from 0 to 1.
@@ -128,7 +128,7 @@ class Run:
         ``default`` is the number of steps when the user sets neither ``time_limit`` nor
         ``max_steps``. It should take about a second on a small model.
         """
-        time_limit, max_steps = self.settings.time_limit, self.settings.max_steps
+        time_limit, max_steps = self._deadline, self.settings.max_steps
         while not self.stopped:
             if time_limit is None and max_steps is None:
                 if self.num_steps >= default * (1 if self.pool else _PATIENCE):
@@ -149,16 +149,33 @@ class Run:
         return int(self.rng.integers(2**31))
 
     @contextmanager
-    def timer(self, name: str, *, counted: bool = True) -> Iterator[None]:
-        """Add the time of a block to ``times[name]``; if not ``counted``, stop the clock for it."""
+    def timer(self, name: str) -> Iterator[None]:
+        """Add the time of a block to ``times[name]``."""
         before = time.perf_counter()
         try:
             yield
         finally:
-            spent = time.perf_counter() - before
             with self._lock:
-                self.times[name] += spent
-                self._started += 0.0 if counted else spent
+                self.times[name] += time.perf_counter() - before
+
+    def warm_up(self, load: Callable[[], float | None]) -> None:
+        """Load libraries or kernels. ``load`` returns the seconds it compiled, which are free."""
+        before = self.elapsed
+        with self.timer("load"):
+            self._started += load() or 0.0
+        self._leave_time(before)
+
+    def _leave_time(self, since: float) -> None:
+        """Where loading took what was left of a short limit, leave a moment to search."""
+        if self._deadline is not None and self.num_steps == 0:
+            moment = min(self._deadline - since, _LEAST_SECONDS)
+            self._deadline = max(self._deadline, self.elapsed + moment)
+
+    def record(self, qubo: Qubo, bits: Bits) -> None:
+        """Note a call of a sampler for the results."""
+        self.samples = qubo, bits
+        if qubo.num_bits >= self.info.get("bits", 0):
+            self.info.update(bits=qubo.num_bits, couplings=qubo.num_couplings)
 
     def say(self, line: str) -> None:
         if self._report is not None:
@@ -172,16 +189,10 @@ class Run:
         called feasible although it breaks one. ``reads`` says that the points are a sampler's
         own, and count towards the share of feasible reads. Safe to call from several threads.
         """
-        points = np.array(points, dtype=np.float64, ndmin=2)
         with self._lock, self.timer("check"):
             program = self.program
-            in_domain = (
-                (points >= program.lower)
-                & (points <= program.upper)
-                & ((points == np.rint(points)) | ~program.integer)
-            ).all(axis=1)
-            broken = program.violations(points) != 0
-            feasible = in_domain & ~broken.any(axis=1)
+            points = program.complete(np.array(points, dtype=np.float64, ndmin=2))
+            feasible = program.feasible(points)
             costs = program.costs(points)
             for index in np.flatnonzero(feasible)[np.argsort(costs[feasible], kind="stable")]:
                 if len(self.pool) == POOL_SIZE and costs[index] >= self.pool[-1].cost:
@@ -190,13 +201,13 @@ class Run:
                     feasible[index] = self._keep(Answer(float(costs[index]), points[index].copy()))
                 if self.program is not program:
                     program = self.program
-                    broken = program.violations(points) != 0
-                    feasible &= ~broken.any(axis=1)
+                    feasible &= program.feasible(points)
             if reads:
                 self.num_reads += len(points)
                 self.num_feasible_reads += int(feasible.sum())
+                self.last_reads = points
                 if not self.pool:
-                    self.broken.update(np.nonzero(broken)[1].tolist())
+                    self.broken.update(np.nonzero(program.violations(points))[1].tolist())
         return feasible
 
     def _keep(self, answer: Answer) -> bool:
@@ -209,9 +220,9 @@ class Run:
         improved = not self.pool or answer.cost < self.pool[0].cost
         self.pool = sorted([*self.pool, answer], key=lambda kept: kept.cost)[:POOL_SIZE]
         if improved:
-            self.history.append((self.elapsed, answer.cost))
+            self.history.append((self.elapsed, float(self.program.objective(answer.point))))
             self._report_progress("*")
-            self.finished |= self._meets_target(answer.cost)
+            self.reached_target = self._meets_target(answer.cost)
         return True
 
     def _meets_target(self, cost: float) -> bool:
@@ -221,8 +232,7 @@ class Run:
         return cost <= (-target if self.program.maximize else target) + TOLERANCE * abs(target)
 
     def _report_progress(self, mark: str) -> None:
-        sign = -1 if self.program.maximize else 1
-        best = f"{sign * self.pool[0].cost + 0.0:.10g}" if self.pool else "none"
+        best = f"{self.history[-1][1]:.10g}" if self.history else "none"
         self.say(
             f"{mark} {self.elapsed:7.2f} s  step {self.num_steps:<6} best {best:<14} "
             f"feasible reads {self.num_feasible_reads}/{self.num_reads}"

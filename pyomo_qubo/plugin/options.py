@@ -1,0 +1,123 @@
+"""The options of the solvers: their declarations, and the checks on what a user gives."""
+
+from __future__ import annotations
+
+import ast
+import math
+import shlex
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any
+
+from pyomo.common.config import Bool, ConfigDict, ConfigValue
+from pyomo.contrib.solver.common.config import SolverConfig
+
+from pyomo_qubo.spelling import check_names
+
+COMPILE_OPTIONS = ("encoding", "inequality", "precision", "max_couplings")
+# Pyomo's classic spelling of the time limit.
+_ALIASES = {"timelimit": "time_limit"}
+
+
+def whole_number(least: int) -> Callable[[Any], int]:
+    def whole_number(value: Any) -> int:
+        number = value if isinstance(value, Integral) else float(value)
+        if not (math.isfinite(number) and int(number) == number and int(number) >= least):
+            raise ValueError(f"give a whole number of at least {least}")
+        return int(number)
+
+    return whole_number
+
+
+def _number(value: Any) -> float:
+    if math.isnan(number := float(value)):
+        raise ValueError("give a number")
+    return number
+
+
+SAMPLER = ConfigValue(description="A dimod sampler, or the name of a solver that samples.")
+MAX_BITS = ConfigValue(150, whole_number(1), "The most bits in one subproblem.")
+
+_COMMON = {
+    "max_steps": ConfigValue(None, whole_number(1), "A fixed amount of work."),
+    "objective_target": ConfigValue(None, _number, "Stop at an answer this good."),
+    "seed": ConfigValue(0, whole_number(0), "The seed of every random choice."),
+    "num_reads": ConfigValue(None, whole_number(1), "The reads in one call of the sampler."),
+    "warmstart": ConfigValue(False, Bool, "Start from the variables' present values."),
+    "polish": ConfigValue(True, Bool, "Improve samples by a classical descent."),
+    "sampler_options": ConfigValue(None, dict, "Keywords for the sampler itself."),
+    "penalty": ConfigValue("adaptive", None, "'adaptive', 'safe', a weight, or weights by row."),
+    **{name: ConfigValue(description="As for to_qubo.") for name in COMPILE_OPTIONS},
+}
+
+
+def solver_config(own: Mapping[str, ConfigValue]) -> SolverConfig:
+    """Return the declarations of a solver that has these options beside the common ones."""
+    config = SolverConfig()
+    # A heuristic proves nothing, so Pyomo's default would raise on every solve.
+    config.get("raise_exception_on_nonoptimal_result").set_default_value(False)
+    config.get("raise_exception_on_nonoptimal_result").reset()
+    for name, declaration in {**_COMMON, **own}.items():
+        config.declare(name, declaration())
+    return config
+
+
+def configured(config: ConfigDict, keywords: Mapping[str, Any]) -> ConfigDict:
+    """Return a copy of ``config`` for one call, with every way of giving an option merged.
+
+    Keywords win over the call's ``options``, and those over the solver's.
+    """
+    keywords = dict(keywords)
+    given: dict[str, Any] = {}
+    for layer in (
+        config.solver_options,
+        keywords.pop("solver_options", None),
+        keywords.pop("options", None),
+        keywords,
+    ):
+        given |= as_options(layer)
+    check_names(given, config.keys(), "option")
+    merged = config()
+    for name, value in given.items():
+        try:
+            merged[name] = value
+        except ValueError as error:
+            # Pyomo's message quotes the value, and sampler_options may hold a token.
+            shown = "" if name == "sampler_options" else f" {value!r}"
+            reason = str(error).splitlines()[-1].strip()
+            raise ValueError(f"Bad value{shown} for the option {name!r}: {reason}") from None
+    if merged.time_limit is not None and not math.isfinite(merged.time_limit):
+        merged.time_limit = None
+    return merged
+
+
+def as_options(options: Any) -> dict[str, Any]:
+    """Return the options in a mapping, a ConfigDict or a string like ``"seed=1 polish=False"``."""
+    if isinstance(options, str):
+        options = dict(map(parse_option, shlex.split(options)))
+    elif isinstance(options, ConfigDict):
+        options = options.value()
+    elif options is not None and not isinstance(options, Mapping):
+        raise ValueError(f"Options must be a dict, not a {type(options).__name__}.")
+    return {
+        _ALIASES.get(name, name): value
+        for name, value in (options or {}).items()
+        if value is not None
+    }
+
+
+def parse_option(text: str) -> tuple[str, Any]:
+    """Return the name and value in ``name=value``. What is no Python literal stays text."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"Write the option {text!r} as name=value.")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def own_options(config: ConfigDict) -> dict[str, Any]:
+    """Return the options that only some solvers have."""
+    common = {*SolverConfig(), *_COMMON}
+    return {name: config[name] for name in config if name not in common}

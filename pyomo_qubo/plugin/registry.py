@@ -1,0 +1,64 @@
+"""The solvers by name, and their place in Pyomo's two factories."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pyomo.common.config import ConfigValue
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+from pyomo_qubo.plugin.availability import available_with_token
+from pyomo_qubo.plugin.options import MAX_BITS, SAMPLER, solver_config
+from pyomo_qubo.plugin.solver import ClassicInterface, QuboSolver
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A solver. ``method`` names a function of a `Run`, imported on first use."""
+
+    doc: str
+    method: str = "pyomo_qubo.search.penalty_loop:penalty_loop"
+    options: Mapping[str, ConfigValue] = field(default_factory=dict)
+    needs_token: bool = False
+
+
+SOLVERS = {
+    "qubo": Entry(
+        doc="The best local QUBO method for the model", method="pyomo_qubo.search.choice:choose"
+    ),
+    "qubo.anneal": Entry(
+        doc="Annealing on the rows themselves", method="pyomo_qubo.search.annealer.method:anneal"
+    ),
+    "qubo.neal": Entry(doc="Ocean's simulated annealing"),
+    "qubo.tabu": Entry(doc="Ocean's tabu search"),
+    "qubo.sqa": Entry(doc="Ocean's simulated quantum annealing"),
+    "qubo.exact": Entry(
+        doc="The ground state of a small QUBO", method="pyomo_qubo.search.ground_state:ground_state"
+    ),
+    "qubo.sampler": Entry(doc="Any dimod sampler", options={"sampler": SAMPLER}),
+    "qubo.hybrid": Entry(
+        doc="A large model as a stream of small QUBOs",
+        method="pyomo_qubo.search.hybrid:hybrid",
+        options={"sampler": SAMPLER, "max_bits": MAX_BITS},
+    ),
+    "qubo.qpu": Entry(doc="D-Wave's quantum annealer", needs_token=True),
+    "qubo.leap": Entry(doc="Leap's hybrid solver for QUBOs", needs_token=True),
+    "qubo.leap_cqm": Entry(
+        doc="Leap's hybrid solver for constrained models",
+        method="pyomo_qubo.search.leap_cqm:leap_cqm",
+        needs_token=True,
+    ),
+    "qubo.dwave": Entry(doc="The QPU if the QUBO embeds, and otherwise Leap", needs_token=True),
+}
+
+
+def register_solvers() -> None:
+    for name, entry in SOLVERS.items():
+        # The factory writes the name into the class, so each name needs a class of its own.
+        attributes = {"CONFIG": solver_config(entry.options), "method": entry.method}
+        if entry.needs_token:
+            attributes["available"] = available_with_token
+        solver = type(QuboSolver.__name__, (QuboSolver,), attributes)
+        classic = type("ClassicQuboSolver", (ClassicInterface, solver), {})
+        SolverFactory.register(name, doc=entry.doc)(solver, classic)

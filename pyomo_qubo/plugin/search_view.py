@@ -1,0 +1,114 @@
+"""A Pyomo model as the search sees it, and the last check before a point becomes an answer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyomo_qubo.compiler.presolve import presolve
+from pyomo_qubo.compiler.weights import named_weights
+from pyomo_qubo.errors import ModelError
+from pyomo_qubo.plugin.lazy_rows import lazy_rows_of
+from pyomo_qubo.program.from_pyomo import read_pyomo
+from pyomo_qubo.program.program import Bools, Floats, Program
+
+
+class SearchView:
+    """The model's program without the rows that lazy rows replace."""
+
+    def __init__(self, model: Any) -> None:
+        self.lazy = lazy_rows_of(model)
+        self.reading = read_pyomo(model, every_variable=bool(self.lazy))
+        self.original: Program = self.reading.program
+        self._column = {id(var): index for index, var in enumerate(self.reading.variables)}
+        self._replaced = np.zeros(self.original.num_rows, bool)
+        self._replaced[self.reading.rows_of([c for _, z in self.lazy for c in z.replaces])] = True
+        self._hidden = np.zeros(self.original.num_variables, bool)
+        if any(rows.complete for _, rows in self.lazy):
+            self._hidden = _used_columns(self.original.take_rows(self._replaced), cost=False)
+            self._hidden &= ~_used_columns(self.original.take_rows(~self._replaced), cost=True)
+        self._answers: dict[bytes, Floats] = {}
+
+    def program(self, weights: Mapping[Any, float]) -> Program:
+        """Return the presolved program to search. Columns that `complete` sets are fixed in it.
+
+        ``weights`` fixes the penalties of some constraints.
+        """
+        program = self.original
+        if weights:
+            fixed = {**program.choices.penalty, **named_weights(program, weights)}
+            program = replace(program, choices=replace(program.choices, penalty=fixed))
+        if self._replaced.any():
+            anywhere = np.clip(0.0, program.lower, program.upper)
+            program = replace(
+                program.take_rows(~self._replaced),
+                lower=np.where(self._hidden, anywhere, program.lower),
+                upper=np.where(self._hidden, anywhere, program.upper),
+            )
+        return presolve(program, use_objective=not self.lazy).program
+
+    def start(self, program: Program) -> Floats:
+        """Return the model's present values, moved into the domains of ``program``."""
+        values = np.nan_to_num(self.reading.values())
+        values = np.where(program.integer, np.rint(values), values)
+        return program.complete(np.clip(values, program.lower, program.upper))
+
+    def separate(self, program: Program, point: Floats) -> Program | None:
+        """Return None if ``point`` solves the whole model, else ``program`` with more rows."""
+        value = partial(self._value, point)
+        asked = [row for block, rows in self.lazy for row in rows.separate(block, value) or ()]
+        if asked:
+            added = self.reading.read_rows(asked)
+            if (broken := added.violations(point) != 0).any():
+                return program.with_rows(added.take_rows(broken))
+        whole = self._completed(point)
+        if self.original.feasible(whole):
+            self._answers[point.tobytes()] = whole
+            return None
+        return self._restored(program, self.original.violations(whole) != 0)
+
+    def answer(self, point: Floats) -> Floats:
+        """Return the values, as checked, of a point that `separate` has accepted."""
+        return self._answers[point.tobytes()]
+
+    def _value(self, point: Floats, var: Any) -> float:
+        if (column := self._column.get(id(var))) is not None:
+            return float(point[column])
+        if not getattr(var, "fixed", False):
+            raise ModelError(f"value() takes one variable of the model, and {var} is none.")
+        return float(var.value)
+
+    def _completed(self, point: Floats) -> Floats:
+        whole = point.copy()
+        for block, rows in self.lazy:
+            if rows.complete and self._hidden.any():
+                for var, number in rows.complete(block, partial(self._value, point)):
+                    column = self._column.get(id(var))
+                    if column is not None and self._hidden[column]:
+                        whole[column] = number
+        return self.original.complete(whole)
+
+    def _restored(self, program: Program, broken: Bools) -> Program:
+        """Put back rows that were left out, since a point that met the rest has broken them."""
+        hidden = self._hidden
+        if hidden.any():
+            broken = broken | self._replaced
+            self._hidden = np.zeros_like(hidden)
+        program = replace(
+            program,
+            lower=np.where(hidden, self.original.lower, program.lower),
+            upper=np.where(hidden, self.original.upper, program.upper),
+        )
+        return program.with_rows(self.original.take_rows(broken))
+
+
+def _used_columns(program: Program, *, cost: bool) -> Bools:
+    used = np.zeros(program.num_variables, bool)
+    used[program.matrix.indices] = True
+    for products in (program.row_products, *([program.cost_products] if cost else [])):
+        used[products.first] = used[products.second] = True
+    return used | (program.cost != 0) if cost else used

@@ -1,0 +1,46 @@
+"""The classical steps between a decoded sample and `Run.offer`. ``polish=False`` turns them off."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_qubo.program.program import Floats, Program
+from pyomo_qubo.search.continuous import Settler, settled_columns
+from pyomo_qubo.search.run import Run
+
+
+class Refiner:
+    """Offers samples to a run after a descent, and after an LP for their continuous variables."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._program: Program | None = None
+        steps = run.info["classical_steps"] = ["presolve"]
+        if run.settings.polish:
+            steps += ["polish", "lp"] if settled_columns(run.program).any() else ["polish"]
+            run.warm_up(_load_polish)
+
+    def __call__(self, points: Floats) -> Floats:
+        """Return the points as refined."""
+        run = self._run
+        if not run.settings.polish or not len(points):
+            return points
+        with run.timer("polish"):
+            if self._program is not run.program:
+                from pyomo_qubo.search.polish import Polisher
+
+                self._program = run.program
+                self._polish, self._settle = Polisher(run.program), Settler(run.program)
+            points = self._polish(points, stop=lambda: run.stopped)
+        if self._settle.columns.any() and not run.stopped:
+            with run.timer("lp"):
+                left = run.remaining
+                points = self._settle(points, time_limit=left and left / len(points))
+        run.offer(points, reads=False)
+        return np.asarray(points)
+
+
+def _load_polish() -> float:
+    from pyomo_qubo.search.polish import warm_up
+
+    return warm_up()
