@@ -10,8 +10,7 @@ from mdcvrp import checker
 from mdcvrp.cli import options
 from mdcvrp.cli.display import say, show_instance
 from mdcvrp.cli.errors import NO_ANSWER, reporting_errors
-from mdcvrp.cli.files import read_plan_as_stated
-from mdcvrp.formats.reading import read
+from mdcvrp.cli.files import read_instance, read_plan_as_stated
 from mdcvrp.instance import Instance
 from mdcvrp.outputs.layout import counted, figure
 from mdcvrp.plan import Plan
@@ -28,14 +27,7 @@ def check(
 ) -> None:
     """Judge a plan, and name each rule that it breaks."""
     with reporting_errors():
-        instance = read(
-            instance_file,
-            rounding=rounding,
-            ignore=ignore or (),
-            speed=speed,
-            encoding=encoding,
-            decimal=decimal,
-        )
+        instance = read_instance(instance_file, rounding, ignore, speed, encoding, decimal)
         instance, plan = read_plan_as_stated(plan_file, instance, rounding)
         broken = checker.check(instance, plan)
         cost = checker.true_cost(instance, plan)

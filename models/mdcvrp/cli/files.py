@@ -1,4 +1,4 @@
-"""The files that a command reads beside the instance, and those that it writes."""
+"""The files that a command reads and writes."""
 
 from __future__ import annotations
 
@@ -9,10 +9,28 @@ from pathlib import Path
 from mdcvrp.checker import matching_rounding
 from mdcvrp.errors import InputError
 from mdcvrp.formats.columns import table_named
-from mdcvrp.formats.reading import read_plan
+from mdcvrp.formats.reading import read, read_plan
 from mdcvrp.instance import Instance
 from mdcvrp.outputs import EXTENSIONS, check_target
 from mdcvrp.plan import Plan
+
+
+def read_instance(
+    path: Path,
+    rounding: str | None,
+    ignore: list[str] | None,
+    speed: float | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> Instance:
+    return read(
+        path,
+        rounding=rounding,
+        ignore=ignore or (),
+        speed=speed,
+        encoding=encoding,
+        decimal=decimal,
+    )
 
 
 def check_outputs(

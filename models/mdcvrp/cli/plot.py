@@ -9,9 +9,8 @@ from mdcvrp.checker import check
 from mdcvrp.cli import options
 from mdcvrp.cli.display import say, show_instance
 from mdcvrp.cli.errors import reporting_errors
-from mdcvrp.cli.files import check_outputs, read_plan_as_stated
+from mdcvrp.cli.files import check_outputs, read_instance, read_plan_as_stated
 from mdcvrp.errors import list_faults
-from mdcvrp.formats.reading import read
 from mdcvrp.outputs import PICTURES
 from mdcvrp.plan import make_plan
 
@@ -34,14 +33,7 @@ def plot(
 ) -> None:
     """Draw a plan, or without one just the customers and depots."""
     with reporting_errors():
-        instance = read(
-            instance_file,
-            rounding=rounding,
-            ignore=ignore or (),
-            speed=speed,
-            encoding=encoding,
-            decimal=decimal,
-        )
+        instance = read_instance(instance_file, rounding, ignore, speed, encoding, decimal)
         check_outputs([out], instance_file, instance, _MAPS)
         plan = make_plan(instance, {})
         if plan_file:

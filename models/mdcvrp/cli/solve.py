@@ -10,7 +10,7 @@ import mdcvrp
 from mdcvrp.cli import options
 from mdcvrp.cli.display import say, search_progress, show_instance, show_plan
 from mdcvrp.cli.errors import reporting_errors
-from mdcvrp.cli.files import check_outputs, write_outputs
+from mdcvrp.cli.files import check_outputs, read_instance, write_outputs
 from mdcvrp.outputs import EXTENSIONS, PICTURES
 
 
@@ -40,14 +40,7 @@ def solve(
 ) -> None:
     """Plan routes. Ctrl-C ends the search early and keeps the best plan so far."""
     with reporting_errors():
-        instance = mdcvrp.read(
-            instance_file,
-            rounding=rounding,
-            ignore=ignore or (),
-            speed=speed,
-            encoding=encoding,
-            decimal=decimal,
-        )
+        instance = read_instance(instance_file, rounding, ignore, speed, encoding, decimal)
         check_outputs(out or (), instance_file, instance)
         check_outputs([plot], instance_file, instance, PICTURES)
         first_plan = mdcvrp.read_plan(start, instance) if start else None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from math import inf
@@ -13,6 +15,7 @@ from typing import Any
 from mdcvrp.formats.draft import is_number
 from mdcvrp.formats.grid import BadCell
 
+_PLAIN_SIGNS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _NOTHING = {"", "-", "–", "—", "na", "n/a", "none", "null"}
 _UNLIMITED = {"inf", "infinity", "unlimited", "∞"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: a fraction, or over a thousand
@@ -64,7 +67,7 @@ def cell_number(cell: Any, decimal_mark: Callable[[str], str | None]) -> float |
         return float(str(cell)) if isinstance(cell, int) else float(cell)  # huge ints give inf
     if not isinstance(cell, str):
         raise CellError(f"{cell!s:.40}, not a number")
-    text = cell.replace("\u2212", "-").removeprefix("'")
+    text = _bare(cell)
     if text.casefold() in _NOTHING:
         return None
     if text.casefold() in _UNLIMITED:
@@ -86,10 +89,30 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
     marks = set()
     for cell in cells:
         if isinstance(cell, str):
-            fitting = [mark for mark in ".," if _spelled_with(mark, cell) is not None]
+            fitting = [mark for mark in ".," if _spelled_with(mark, _bare(cell)) is not None]
             if len(fitting) == 1:
                 marks.add(fitting[0])
     return marks
+
+
+def id_matcher(ids: Iterable[str]) -> Callable[[str], str]:
+    """Return a function from a mention to the id that it means.
+
+    A mention may differ in case, or in how its accents are stored, if only one id fits.
+    """
+
+    def loose(text: str) -> str:
+        return unicodedata.normalize("NFC", text).casefold()
+
+    fitting = defaultdict(set)
+    for name in ids:
+        fitting[loose(name)].add(name)
+    only = {key: names.pop() for key, names in fitting.items() if len(names) == 1}
+    return lambda mention: only.get(loose(mention), mention)
+
+
+def _bare(text: str) -> str:
+    return text.translate(_PLAIN_SIGNS).removeprefix("'").strip("$€£¥ \xa0")
 
 
 def _spelled_with(mark: str, text: str) -> float | None:

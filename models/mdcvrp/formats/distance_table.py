@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mdcvrp.errors import InputError
-from mdcvrp.formats.cells import CellError, cell_number, cell_text
+from mdcvrp.formats.cells import CellError, cell_number, cell_text, id_matcher
 from mdcvrp.formats.columns import Vocabulary
 from mdcvrp.formats.draft import PLACEHOLDER
 from mdcvrp.formats.grid import TITLE_ROWS, Grid, Row, filled_rows, python_grid
@@ -58,11 +58,11 @@ def read_distances(grid: Grid, ids: Sequence[str], reader: TableReader) -> Float
 def _fill_from_pairs(
     matrix: Floats, table: Table, nodes: dict[str, int], reader: TableReader
 ) -> None:
-    fields, draft = tuple(PAIRS.synonyms), reader.draft
+    fields, draft, node_id = tuple(PAIRS.synonyms), reader.draft, id_matcher(nodes)
     if not reader.has_columns(table, fields):
         return
     for where, values, places in reader.records(table, fields, ["distance"]):
-        start, end, distance = (values[field] for field in fields)
+        start, end, distance = node_id(values["from"]), node_id(values["to"]), values["distance"]
         if start == end or start not in nodes or end not in nodes:
             continue
         if not np.isnan(matrix[nodes[start], nodes[end]]):
@@ -82,10 +82,17 @@ def _fill_from_pairs(
 def _fill_from_square(
     matrix: Floats, grid: Grid, nodes: dict[str, int], reader: TableReader
 ) -> None:
-    draft = reader.draft
+    draft, node_id = reader.draft, id_matcher(nodes)
+
+    def label(cell: Any) -> str:
+        try:
+            return node_id(cell_text(cell))
+        except CellError:
+            return ""
+
     header = max(
         grid.rows[:TITLE_ROWS],
-        key=lambda row: len(nodes.keys() & map(_label, row.cells)),
+        key=lambda row: len(nodes.keys() & map(label, row.cells)),
         default=Row(1, []),
     )
     rows = [row for row in grid.rows if row.number > header.number]
@@ -93,11 +100,11 @@ def _fill_from_square(
         draft.fault(grid.name, "a matrix needs ids along its top and side, and a row for each")
         return
     side = next(number for number, cell in enumerate(rows[0].cells) if cell != "")
-    labels = [_label(cell) for cell in header.cells]
+    labels = [label(cell) for cell in header.cells]
     if labels[0] in nodes and all(_width(row) == _width(header) + 1 for row in rows):
         labels.insert(0, "")  # the corner cell is left out
     columns = _positions(labels, side + 1, nodes, "column", grid.place(header), reader)
-    starts = [_label(row.cell(side)) for row in rows]
+    starts = [label(row.cell(side)) for row in rows]
     found = _positions(starts, 0, nodes, "row", grid.name, reader)
 
     width = _width(Row(0, labels))
@@ -161,13 +168,6 @@ def _range_fault(distance: float) -> str:
     if distance < 0:
         return f"negative ({distance:g})"
     return "" if distance <= MAX_NUMBER else "infinite; give a large number where there is no road"
-
-
-def _label(cell: Any) -> str:
-    try:
-        return cell_text(cell)
-    except CellError:
-        return ""
 
 
 def _width(row: Row) -> int:

@@ -114,9 +114,11 @@ class Draft:
 
     def report(self, flaws: Iterable[Flaw]) -> None:
         """Record each flaw at the place where its value stood, once for each place."""
-        seen = set()
+        seen, had_faults = set(), bool(self._faults)
         for flaw in flaws:
             where = self.source
+            if had_faults and flaw.field in self.rows:
+                continue  # a table is empty since its rows were at fault
             if flaw.table:
                 row, places = self._places[flaw.table][flaw.row]
                 where = places.get(flaw.field, row)

@@ -32,7 +32,8 @@ def parse_json(text: str, source: str) -> Any:
         return json.loads(text, object_pairs_hook=without_twins)
     except json.JSONDecodeError as error:
         where = f"{source}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{where}: the JSON is cut off or malformed: {error.msg}") from None
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        raise InputError(f"{where}: the JSON is cut off or malformed: {cause}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: the JSON is malformed: {error}") from None
 
@@ -40,9 +41,9 @@ def parse_json(text: str, source: str) -> Any:
 def check_version(data: Any, newest: int, source: str) -> None:
     """Refuse a document that has no ``format``, or one from a later release."""
     version = data.get("format") if isinstance(data, dict) else None
-    if type(version) not in (int, float) or not version >= 1 or version % 1:  # type: ignore[operator]
+    if not isinstance(version, int | float) or not version >= 1 or version % 1:
         raise InputError(f'{source}: expected a JSON object with "format": {newest}.')
-    if version > newest:  # type: ignore[operator]
+    if version > newest:
         raise InputError(
             f"{source} has format {version}, newer than {newest}, the latest that this release "
             "reads. Upgrade pyomo-qubo."

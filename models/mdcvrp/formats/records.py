@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from itertools import product
+from math import isclose
 from typing import Any, NamedTuple
 
 from mdcvrp.errors import InputError
@@ -15,6 +19,8 @@ from mdcvrp.formats.draft import PLACEHOLDER, Draft
 from mdcvrp.formats.grid import TITLE_ROWS, Grid, Row
 
 TIME_FIELDS = {"service", "release", "max_duration", "day_length"}
+
+_TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt):?", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -75,6 +81,8 @@ class TableReader:
             for row in grid.rows
             if row.number > header.number and row.cells != header.cells and not _is_comment(row)
         ]
+        if rows and _is_total(rows[-1], rows[:-1]):
+            self.draft.notes.append(f"{grid.place(rows.pop())} holds totals and was left out.")
         return Table(grid, header, columns, rows)
 
     def has_columns(self, table: Table, fields: Iterable[str]) -> bool:
@@ -183,6 +191,23 @@ class TableReader:
 def _is_comment(row: Row) -> bool:
     first, *rest = row.cells
     return isinstance(first, str) and first.startswith("# ") and all(cell == "" for cell in rest)
+
+
+def _is_total(last: Row, others: list[Row]) -> bool:
+    """A shop may be called Total, so a number in the row must also be the sum of its column."""
+    if not any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in last.cells):
+        return False
+    for column, mark in product(range(len(last.cells)), ".,"):
+        with suppress(CellError):
+            cells = (row.cell(column) for row in (last, *others))
+            total, *parts = (cell_number(cell, partial(_always, mark)) or 0 for cell in cells)
+            if total and isclose(total, sum(parts)):
+                return True
+    return False
+
+
+def _always(mark: str, text: str) -> str:
+    return mark
 
 
 def _missing(grid: Grid, is_number: bool) -> str:

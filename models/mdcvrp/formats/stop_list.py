@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mdcvrp.errors import InputError
+from mdcvrp.formats.cells import id_matcher
 from mdcvrp.formats.tables import read_records
 from mdcvrp.instance import Instance
 from mdcvrp.plan import Plan, Route, make_route, route_nodes, total_cost
@@ -116,11 +117,17 @@ def _fill_sheet(sheet: Any, rows: list[list[Any]]) -> None:
 def read_stop_list(path: Path, instance: Instance) -> Plan:
     """Read a stop list, perhaps sorted or edited since. Its figures are computed afresh."""
     visits, unserved = defaultdict(list), {}
+    matchers = {
+        "vehicle": id_matcher(instance.fleet),
+        "depot": id_matcher(instance.depot_nodes),
+        "customer": id_matcher(instance.customer_nodes),
+    }
     for where, record in read_records(
         path, _COLUMNS, required=["customer"], numbers=["stop", "departure"], name="stops"
     ):
         if path.suffix.lower() != ".xlsx":
             record = {key: _unguarded(value) for key, value in record.items()}
+        record |= {key: match(record[key]) for key, match in matchers.items() if key in record}
         if "vehicle" in record:
             visits[record["vehicle"]].append(record)
         elif "unserved" in record:

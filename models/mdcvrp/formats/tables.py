@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from mdcvrp.formats import columns
+from mdcvrp.formats.cells import id_matcher
 from mdcvrp.formats.columns import LOAD_UNITS, Synonyms, Vocabulary
 from mdcvrp.formats.distance_table import PAIRS, python_distance_grid, read_distances
 from mdcvrp.formats.draft import Draft
@@ -132,15 +133,20 @@ class InstanceTables(TableReader):
 
         if geographic and located:
             settings.setdefault("speed", DEFAULT_KM_PER_HOUR)
-        if "speed" in settings and (geographic or self.in_minutes):
-            unit = "km/h" if geographic else "an hour"
-            self.draft.notes.append(
-                f"Times are minutes, at {settings['speed']:g} {unit} (--speed)."
-            )
-            settings["speed"] /= 60
-        elif self.in_minutes:
-            self.draft.notes.append("Times are minutes; a unit of distance takes one (--speed).")
+        if "speed" in settings or self.in_minutes or "max_duration" in tables["vehicles"].columns:
+            settings["speed"] = self._stated_speed(settings.get("speed"), geographic)
         return self.draft.finish(name=name, geographic=geographic, matrix=matrix, **settings)
+
+    def _stated_speed(self, speed: float | None, geographic: bool) -> float:
+        """Return distance per unit of time, and note how the user's ``speed`` was understood."""
+        if speed is not None and (geographic or self.in_minutes):
+            unit = "km/h" if geographic else "an hour"
+            self.draft.notes.append(f"Times are minutes, at {speed:g} {unit} (--speed).")
+            return speed / 60
+        speed = 1.0 if speed is None else speed
+        unit = ", in minutes" if self.in_minutes else ""
+        self.draft.notes.append(f"A leg takes its distance divided by {speed:g}{unit} (--speed).")
+        return speed
 
     def open(self, kind: str, source: Any) -> Table:
         vocabulary = Vocabulary(_SYNONYMS[kind])
@@ -166,9 +172,10 @@ class InstanceTables(TableReader):
 
     def _add_vehicles(self, table: Table) -> dict[str, float]:
         """Add the fleet, and return its speed as a setting if it has one."""
-        speeds = set()
+        speeds, depot_id = set(), id_matcher(depot.id for depot in self.draft.rows["depots"])
         for where, values, places in self._rows("vehicles", table):
             count, name = values.pop("count", 1), values.pop("id")
+            values["depot"] = depot_id(values["depot"])
             speeds.add(values.pop("speed", None))
             if not 0 <= count <= MAX_ROWS["vehicles"] or count % 1:
                 text = f"it must be a whole number from 0 to {MAX_ROWS['vehicles']:,}"
@@ -211,11 +218,15 @@ class InstanceTables(TableReader):
             raise self.draft.fatal(
                 "distances", f"a matrix holds at most {MAX_MATRIX_NODES:,} places"
             )
-        known = set(ids)
+        known, node_id = set(ids), id_matcher(ids)
         if not isinstance(source, Grid | str | PathLike):
             source = python_distance_grid(source, "distances")
         grid = load_grid(
-            source, "distances", lambda c: c in known or PAIRS.knows(c), self.draft, self.encoding
+            source,
+            "distances",
+            lambda c: node_id(c) in known or PAIRS.knows(c),
+            self.draft,
+            self.encoding,
         )
         for name in sorted(set(customers) & set(depots)):
             text = f"duplicate id: {name!r} is a customer and a depot, so its distances are unclear"

@@ -49,33 +49,43 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
-    """Return the text with plain line ends. A guess at the code page is added to ``notes``."""
+    """Return the text with plain line ends.
+
+    ``encoding`` is for a file that is not Unicode. Without it, a guess is added to ``notes``.
+    """
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    codec = marked or encoding or _unmarked_codec(data)
-    try:
-        text = data.decode(codec)
-    except LookupError:
-        raise InputError(f"Unknown encoding {codec!r}; try utf-8, cp1252 or cp1250.") from None
-    except UnicodeError as error:
-        if codec != "utf-8" or marked or encoding:
-            raise InputError(f"{name} is cut off, or is not {codec} text: {error}.") from None
-        text = _decode_western(data, name, notes)
+    if codec := marked or _unmarked_utf16(data):
+        text = _decode_as(codec, data, name)
+    else:
+        try:
+            text = data.decode()
+        except UnicodeError:
+            text = _decode_as(encoding, data, name) if encoding else _guess(data, name, notes)
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as CSV, xlsx or plain text.")
     # Ctrl-Z ends files written by DOS programs.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unmarked_codec(data: bytes) -> str:
+def _decode_as(codec: str, data: bytes, name: str) -> str:
+    try:
+        return data.decode(codec)
+    except LookupError:
+        raise InputError(f"Unknown encoding {codec!r}; try cp1252 or cp1250.") from None
+    except UnicodeError as error:
+        raise InputError(f"{name} is cut off, or is not {codec} text: {error}.") from None
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators in UTF-16 have a zero in every other byte."""
     start = data[:400]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 6 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    return None
 
 
-def _decode_western(data: bytes, name: str, notes: list[str]) -> str:
+def _guess(data: bytes, name: str, notes: list[str]) -> str:
     text = data.decode("cp1252", "replace")
     if "\0" not in text and (odd := _NOT_WESTERN.search(text)):
         line = text.count("\n", 0, odd.start()) + 1

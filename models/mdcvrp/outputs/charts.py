@@ -21,11 +21,12 @@ def route_map(plan: Plan, instance: Instance, layout: Layout, colours: list[str]
     points = (points - points.min(0)) * (_MAP_SIZE / (np.ptp(points, axis=0).max() or 1))
     width, height = points.max(0) + 2 * _MAP_MARGIN
 
-    def dot(node: int, label: str, tip: str, kind: str) -> Markup:
+    def dot(node: int, label: str, tip: str, kind: str, order: int = 0) -> Markup:
         # A path of no length with a cap keeps its size on the screen at every zoom.
         x, y = (f"{value:.2f}" for value in points[node])
         mark = tag("path", tag("title", tip), d=f"M{x} {y}h.001")
-        return tag("g", mark, tag("text", label, x=x, y=y, dx=".6em", dy="-.5em"), class_=kind)
+        text = [tag("tspan", f"({order}) "), label] if order else [label]
+        return tag("g", mark, tag("text", *text, x=x, y=y), class_=kind)
 
     groups = []
     for number, (route, colour) in enumerate(zip(plan.routes, colours, strict=True)):
@@ -39,7 +40,7 @@ def route_map(plan: Plan, instance: Instance, layout: Layout, colours: list[str]
             tip = (
                 f"{customer.id}\nstop {order} of {route.vehicle}\ndemand {figure(customer.demand)}"
             )
-            parts.append(dot(node, customer.id, tip, "stop"))
+            parts.append(dot(node, customer.id, tip, "stop", order))
         groups.append(tag("g", *parts, class_="route", data_route=number, stroke=colour))
     served = {stop for route in plan.routes for stop in route.stops}
     for name, node in instance.customer_nodes.items():

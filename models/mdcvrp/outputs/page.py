@@ -66,18 +66,20 @@ def page_text(plan: Plan, instance: Instance) -> str:
 
 
 def _header(plan: Plan, instance: Instance) -> Markup:
-    broken = check(instance, plan)
+    broken = check(instance, plan) if plan.routes or plan.unserved else []
     facts = {
         "cost": figure(plan.cost),
         "distance": figure(plan.distance),
         "vehicles": f"{len(plan.routes):,} of {len(instance.vehicles):,}",
         "customers": f"{len(instance.customers):,}",
     }
-    verdict = counted(len(broken), "broken rule") if broken else "Valid plan"
+    verdict, mood = ("Valid plan", "good") if plan.routes else ("No routes", None)
+    if broken:
+        verdict, mood = counted(len(broken), "broken rule"), "bad"
     return tag(
         "header",
         tag("h1", instance.name or "Routes"),
-        tag("span", verdict, id="verdict", class_="bad" if broken else "good"),
+        tag("span", verdict, id="verdict", class_=mood),
         tag(
             "dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in facts.items())
         ),

@@ -1,0 +1,168 @@
+"""What is written: its content, its versions, and that users' text stays text."""
+
+import csv
+import json
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import openpyxl
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+import mdcvrp
+from mdcvrp import Customer, InputError, Route
+from mdcvrp.outputs.layout import lay_out
+from mdcvrp.outputs.picture import draw_routes
+from tests.formats.samples import (
+    DATA,
+    INSTANCE,
+    STOPS,
+    edited,
+    hostile_instance,
+    one_route,
+    refusal,
+)
+
+PLAN = mdcvrp.make_plan(INSTANCE, STOPS)
+HOSTILE = hostile_instance()
+UNPLACED = replace(
+    INSTANCE,
+    customers=[replace(customer, x=None, y=None) for customer in INSTANCE.customers],
+    matrix=INSTANCE.distances(),
+)
+
+
+def test_version_1_files_still_open_and_are_written_alike(tmp_path):
+    instance = mdcvrp.read(DATA / "instance-1.json")
+    plan = mdcvrp.read_plan(DATA / "plan-1.json", instance)
+    assert instance.customers[0] == Customer(
+        id="007", demand=2, x=-1.5, y=53.8, service=5, release=30
+    )
+    assert plan.routes == (Route("van", "D", ("007", "Café"), 5.5, 13, 31, (30, 41)),)
+    assert mdcvrp.check(instance, plan, allow_unserved=True) == []
+    for written, name in ((instance, "instance-1.json"), (plan, "plan-1.json")):
+        written.write(tmp_path / name)
+        assert json.loads((tmp_path / name).read_bytes()) == json.loads((DATA / name).read_bytes())
+
+
+def test_newer_versions_are_refused(tmp_path):
+    assert "newer than 1" in refusal(
+        edited(tmp_path, "instance-1.json", '"format": 1', '"format": 2')
+    )
+    with pytest.raises(InputError, match="newer than 1"):
+        mdcvrp.read_plan(edited(tmp_path, "plan-1.json", '"format": 1', '"format": 2'), INSTANCE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            '"demand": 2,',
+            '"demand": NaN,',
+            "customers[0].demand: the demand of customer '007' is NaN",
+        ),
+        ('"demand": 2,', "", "customers[0].demand: the demand of customer '007' is missing"),
+        ('"demand": 2,', '"demand": 2, "demand": 3,', "stands twice"),
+        ('"depot": "D"', '"depot": "E"', "vehicles[0].depot: vehicle 'van' has the unknown depot"),
+        ("[5, 0, 9, 6]", "[5, 0, 9]", "matrix[1]: the matrix is ragged"),
+        ("[5, 0, 9, 6]", "[5, 0, -9, 6]", "from 'Café' to 'NA' is negative"),
+    ],
+)
+def test_a_wrong_json_instance(tmp_path, old, new, message):
+    assert message in refusal(edited(tmp_path, "instance-1.json", old, new))
+
+
+def test_a_plan_needs_only_vehicles_and_stops(tmp_path):
+    routes = [
+        {"vehicle": vehicle, "stops": stops, "driver": "A"} for vehicle, stops in STOPS.items()
+    ]
+    (tmp_path / "plan.json").write_text(json.dumps({"format": 1, "routes": routes}))
+    assert mdcvrp.read_plan(tmp_path / "plan.json", INSTANCE) == PLAN
+
+
+def test_the_stop_list(tmp_path):
+    PLAN.write(tmp_path / "stops.csv")
+    assert (tmp_path / "stops.csv").read_text("utf-8-sig").splitlines() == [
+        '"vehicle","depot","stop","customer","x","y","demand","load","distance","arrival"',
+        '"van-2","Nord",1,"007",0,8,2.5,2.5,8,8',
+        '"van-2","Nord",2,"Café",6,8,1200,1202.5,14,17',
+        '"bike","Süd",1,"NA",30.5,-12,4,4,12,12',
+    ]
+
+
+def test_a_stop_list_may_be_sorted_and_saved_again(tmp_path):
+    text = "Customer;Stop;Vehicle\nNA;1;bike\nCafé;2;van-2\n007;1;van-2\n"
+    (tmp_path / "stops.csv").write_text(text, "cp1252")
+    assert set(mdcvrp.read_plan(tmp_path / "stops.csv", INSTANCE).routes) == set(PLAN.routes)
+
+
+def test_sol_keeps_a_line_for_each_vehicle_of_a_mixed_fleet(tmp_path):
+    PLAN.write(tmp_path / "plan.sol")
+    assert (tmp_path / "plan.sol").read_text() == "Route #1:\nRoute #2: 2 3\nRoute #3: 4\nCost 46\n"
+
+
+def test_geojson_puts_longitude_first(tmp_path):
+    instance = mdcvrp.read(DATA / "instance-1.json")
+    mdcvrp.make_plan(instance, {"van": ["007"]}).write(tmp_path / "plan.geojson")
+    line, *points = json.loads((tmp_path / "plan.geojson").read_bytes())["features"]
+    assert line["geometry"]["coordinates"] == [[-1.55, 53.75], [-1.5, 53.8], [-1.55, 53.75]]
+    assert [point["properties"]["id"] for point in points] == ["D", "007", "Café", "NA"]
+
+
+def test_no_cell_of_a_csv_file_is_a_formula(tmp_path):
+    one_route(HOSTILE).write(tmp_path / "stops.csv")
+    rows = list(csv.DictReader((tmp_path / "stops.csv").read_text("utf-8-sig").splitlines()))
+    assert [row["customer"] for row in rows[:4]] == ["'=1+1", "'+A1", "'-2", "'@SUM(A1)"]
+    assert rows[0]["vehicle"][0] == rows[0]["depot"][0] == "'"
+
+
+def test_every_id_in_a_workbook_is_a_text_cell(tmp_path):
+    one_route(HOSTILE).write(tmp_path / "stops.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "stops.xlsx")
+    assert [cell.value for cell in book["stops"]["D"][1:]] == list(HOSTILE.customer_nodes)
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx", ".sol", ".geojson"])
+def test_hostile_ids_come_back_unchanged(tmp_path, suffix):
+    one_route(HOSTILE).write(tmp_path / f"plan{suffix}")
+    assert mdcvrp.read_plan(tmp_path / f"plan{suffix}", HOSTILE).routes == one_route(HOSTILE).routes
+
+
+def test_an_svg_holds_no_markup_from_ids(tmp_path):
+    one_route(HOSTILE).write(tmp_path / "plan.svg")
+    tags = {
+        element.tag.rpartition("}")[2]
+        for element in ElementTree.parse(tmp_path / "plan.svg").iter()
+    }
+    assert "path" in tags and not tags & {"script", "img", "b", "i"}
+
+
+def test_routes_are_drawn_through_their_stops_in_different_colours():
+    lines = draw_routes(Figure().add_subplot(), INSTANCE, PLAN)
+    assert [line.get_xydata().tolist() for line in lines] == [[[0, 8], [6, 8]], [[30.5, -12]]]
+    assert lines[0].get_color() != lines[1].get_color()
+
+
+def test_without_coordinates_places_are_sketched_from_the_distances(tmp_path):
+    points = lay_out(UNPLACED).points
+    drawn = np.linalg.norm(points[:, None] - points, axis=2)
+    assert np.corrcoef(drawn.ravel(), UNPLACED.distances().ravel())[0, 1] > 0.95
+    mdcvrp.make_plan(UNPLACED, STOPS).write(tmp_path / "plan.png")
+    assert imread(tmp_path / "plan.png").std() > 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("plan.txt", "extension"),
+        ("no/plan.json", "no folder"),
+        ("plan.geojson", "needs coordinates"),
+    ],
+)
+def test_a_bad_target_is_refused_and_nothing_is_written(tmp_path, name, message):
+    with pytest.raises(InputError, match=message):
+        mdcvrp.make_plan(UNPLACED, STOPS).write(tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,64 @@
+"""The HTML page, as text and in a real browser."""
+
+from dataclasses import replace
+
+import pytest
+
+import mdcvrp
+from tests.formats.browser import CHROMIUM, open_browser
+from tests.formats.samples import INSTANCE, STOPS, hostile_instance, one_route
+
+
+def shown(page, selector, field="textContent"):
+    return page.value(f"[...document.querySelectorAll({selector!r})].map(e => e.{field})")
+
+
+def test_the_page_names_broken_rules_and_survives_a_foreign_history(tmp_path):
+    plan = mdcvrp.make_plan(INSTANCE, {"bike": ["Café"]}, details={"history": [["soon"]]})
+    replace(plan, cost=1).write(tmp_path / "plan.html")
+    text = (tmp_path / "plan.html").read_text("utf-8")
+    assert "4 broken rules" in text and 'class="load over"' in text and "no record" in text
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH: the HTML page is not tried")
+def test_the_page_in_a_browser(tmp_path):
+    path, hostile = tmp_path / "plan.html", hostile_instance()
+    mdcvrp.make_plan(INSTANCE, STOPS, details={"history": [[0.5, 60], [2, 46]]}).write(path)
+    one_route(hostile, details={"method": "<script>"}).write(tmp_path / "hostile.html")
+
+    with open_browser(tmp_path / "profile") as page:
+        page.open(path)
+        assert shown(page, "#verdict") == ["Valid plan"]
+        assert shown(page, "#depots .row") == ["Nord1202.50 / 2500", "Süd4, no limit"]
+        assert shown(page, "#vehicles summary") == ["van-21202.50 / 1500.50", "bike4 / 6"]
+        widths = shown(page, "#vehicles .bar, #vehicles .bar *", "offsetWidth")
+        assert widths[3] / widths[2] == pytest.approx(4 / 6, abs=0.02)
+        assert shown(page, "#progress text")[:3] == ["46", "53", "60"]
+
+        depot, stop = page.centre(".depot path"), page.centre(".stop path")
+        page.mouse("mouseWheel", depot, deltaX=0, deltaY=-200)
+        assert page.centre(".depot path") == pytest.approx(depot, abs=2)
+        assert depot[1] - page.centre(".stop path")[1] > 1.5 * (depot[1] - stop[1]) > 0
+        page.drag((400, 400), (450, 430))
+        assert page.centre(".depot path") == pytest.approx((depot[0] + 50, depot[1] + 30), abs=2)
+        page.click("#show-all")
+        assert page.centre(".stop path") == pytest.approx(stop, abs=1)
+        page.click("#zoom-out")
+        assert page.centre(".stop path")[0] > stop[0] + 10
+
+        page.click(".stop path")
+        assert shown(page, "details[open] li") == ["007", "Café"]
+        page.click("details:last-child summary")
+        assert shown(page, ".picked text") == ["(1) NA"]
+        assert [r["request"]["url"] for r in page.reported("Network.requestWillBeSent")] == [
+            path.as_uri()
+        ]
+        assert page.reported("Runtime.exceptionThrown") + page.reported("Log.entryAdded") == []
+
+        page.open(tmp_path / "hostile.html", width=400)
+        assert shown(page, "ol li") == list(hostile.customer_nodes)
+        assert [text.partition(") ")[2] for text in shown(page, ".stop text")] == list(
+            hostile.customer_nodes
+        )
+        assert len(shown(page, "script, img, i, h1 *")) == 1  # the page's own script
+        assert page.value("document.documentElement.scrollWidth <= innerWidth")
