@@ -21,7 +21,7 @@ def check(instance: Instance, plan: Plan, *, allow_unserved: bool = False) -> li
     """
     broken = [*_visit_faults(instance, plan, allow_unserved), *_fleet_faults(instance, plan)]
     timed = any(route.departures is not None for route in plan.routes)
-    depot_demands = defaultdict(list)
+    depot_demands: dict[str, list[float]] = defaultdict(list)
     for route in plan.routes:
         if not _is_measurable(instance, route):
             continue

@@ -104,7 +104,8 @@ class Instance:
 
     @cached_property
     def _points(self) -> Floats:
-        return np.array([(node.x, node.y) for node in (*self.customers, *self.depots)], float)
+        nodes: tuple[Customer | Depot, ...] = (*self.customers, *self.depots)
+        return np.array([(node.x, node.y) for node in nodes], np.float64)
 
     def coordinates(self) -> Floats:
         """Return (x, y) for each node; NaN where there is none."""

@@ -126,7 +126,7 @@ def _number_fault(table: str, field: str, value: Any) -> str:
         return ""
     if abs(value) > MAX_NUMBER:
         return f"is past the limit of {MAX_NUMBER:g}"
-    if value < 0 and field not in _DEGREES:
+    if float(value) < 0 and field not in _DEGREES:
         return f"is negative ({value:g})"
     return ""
 

@@ -11,7 +11,8 @@ SOLVERS = ["highs", "qubo"]
 
 
 def solve(instance, solver):
-    return mdcvrp.solve(instance, solver=solver, time_limit=20, max_steps=50)
+    limits = {"time_limit": None, "max_steps": 50} if solver == "qubo" else {"method": "direct"}
+    return mdcvrp.solve(instance, solver=solver, **limits)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -97,7 +97,7 @@ class Draft:
         return int(size)
 
     def add(
-        self, table: str, where: str, places: Mapping[str, str] | None = None, **values: Any
+        self, table: str, where: str, places: Mapping[str, str] | None = None, /, **values: Any
     ) -> None:
         """Add a row. A value may be a `Word`; ``places`` says where single fields stood."""
         if len(self.rows[table]) >= MAX_ROWS[table]:

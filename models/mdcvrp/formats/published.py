@@ -24,7 +24,7 @@ def is_res(lines: list[Line]) -> bool:
 
 def sol_nodes(instance: Instance) -> list[str]:
     """Return the ids in the order in which a ``.sol`` file counts them, from 0."""
-    ids = [node.id for node in (*instance.depots, *instance.customers)]
+    ids = [*instance.depot_nodes, *instance.customer_nodes]
     counted = [str(number) for number in range(1, len(ids) + 1)]
     return counted if set(ids) == set(counted) else ids
 

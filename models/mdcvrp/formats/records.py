@@ -125,7 +125,8 @@ class TableReader:
             places = {field: grid.place(row, column.heading) for field, column in columns.items()}
             values = {}
             for field, column in columns.items():
-                cell, value = row.cell(column.number), None
+                cell = row.cell(column.number)
+                value: float | str | None = None
                 try:
                     if field in numbers:
                         value = self._number(cell, field, column.unit, marks[field])

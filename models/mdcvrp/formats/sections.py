@@ -94,7 +94,7 @@ class SectionFile:
 
     def refuse_the_rest(self, rules: dict[str, str]) -> None:
         """Refuse each key and section that no reader took, as its rule or else by its own name."""
-        rest = {**self.keys, **self.sections}
+        rest: dict[str, Word | Section] = {**self.keys, **self.sections}
         for name, entry in rest.items():
             stem = name.removesuffix("_SECTION")
             self.draft.unmodelled(rules.get(stem, stem.lower()), entry.where, name)

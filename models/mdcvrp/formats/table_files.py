@@ -41,7 +41,8 @@ def workbook_tables(data: bytes, draft: Draft) -> dict[str, Any]:
 def _by_table(
     named: Iterable[tuple[str, str | None, Source]], kind: str, draft: Draft
 ) -> dict[str, Source]:
-    tables, titles, unused = {}, {}, []
+    titles: dict[str, str] = {}
+    tables, unused = {}, []
     for title, table, source in sorted(named, key=lambda entry: _is_synonym(*entry[:2])):
         if table is None or (
             table in titles and _is_synonym(title, table) > _is_synonym(titles[table], table)

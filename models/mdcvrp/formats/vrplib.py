@@ -184,7 +184,9 @@ def _add_vehicles(file: SectionFile, depots: list[str], num_customers: int) -> N
     ids = dict.fromkeys(str(number) for number in range(1, count + 1))
     columns = {field: file.rows(heading, field, ids) for field, heading in sections.items()}
     for vehicle in ids:
-        values = common | {field: rows[vehicle][0] for field, rows in columns.items()}
+        values: dict[str, Any] = common | {
+            field: rows[vehicle][0] for field, rows in columns.items()
+        }
         home = values.pop("depot", Word(depots[0], where))
         draft.add("vehicles", home.where, id=vehicle, depot=node_id(home.text), **values)
 

@@ -100,7 +100,7 @@ def picture_bytes(plan: Plan, instance: Instance, kind: str) -> bytes:
         legend = canvas.legend(
             lines, ["route"] * len(lines), loc="outside right upper", frameon=False, fontsize=8
         )
-        legend.set_title("vehicle: load / capacity", prop={"size": 9})
+        legend.set_title("vehicle: load / capacity")
         for text, route in zip(legend.get_texts(), plan.routes, strict=True):
             capacity = figure(instance.fleet[route.vehicle].capacity)
             text.set(
