@@ -206,12 +206,10 @@ class _VehicleArcs:
         return [(length / speed + service, var) for var, length, service in self.legs()]
 
     def bar_customers(self) -> None:
-        """Fix to 0 the arcs at customers pinned elsewhere; all, if a limit is already passed."""
+        """Fix to 0 the arcs at customers pinned elsewhere; all, if it can take no stop."""
         problem, k = self.problem, self.number
-        room = problem.capacity[k], problem.max_duration[k]
-        spent = min(*room, problem.depot_capacity[problem.depot[k]]) < 0
         for i, pin in enumerate(problem.pinned):
-            if spent or pin not in (-1, k):
+            if problem.capacity[k] < 0 or pin not in (-1, k):
                 for var in (*self.entering[i], *self.leaving[i]):
                     var.fix(0)
 
@@ -252,7 +250,7 @@ def _add_limits(model: pyo.ConcreteModel, problem: Problem, arcs: list[_VehicleA
     for d, capacity in enumerate(problem.depot_capacity.tolist()):
         based = [own for own in arcs if problem.depot[own.number] == d]
         if isfinite(capacity) and (load := [term for own in based for term in own.load_terms()]):
-            model.depot_capacity[problem.depot_ids[d]] = _linear(load) <= max(capacity, 0.0)
+            model.depot_capacity[problem.depot_ids[d]] = _linear(load) <= capacity
 
 
 def routes_from(model: pyo.ConcreteModel) -> Routes:

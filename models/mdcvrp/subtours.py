@@ -41,8 +41,6 @@ def add_subtour_rows(model: pyo.ConcreteModel, form: str) -> None:
             model.no_subtour.add(_subset_row(model, subset))
     if form == "all" or len(customers) < 3:
         return
-    if not hasattr(pyomo_qubo, "add_lazy_rows"):
-        return _add_ordering_rows(model)
     if form == "lazy":
         pyomo_qubo.add_lazy_rows(model, broken_subset_rows)
     else:

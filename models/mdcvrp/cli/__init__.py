@@ -4,6 +4,8 @@ import typer
 
 from mdcvrp.cli.check import check
 from mdcvrp.cli.plot import plot
+from mdcvrp.cli.replan import replan
+from mdcvrp.cli.simulate import simulate
 from mdcvrp.cli.solve import solve
 
 app = typer.Typer(
@@ -15,4 +17,6 @@ app = typer.Typer(
 )
 app.command()(solve)
 app.command()(check)
+app.command()(replan)
+app.command()(simulate)
 app.command()(plot)

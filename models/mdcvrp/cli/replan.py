@@ -1,0 +1,201 @@
+"""``mdcvrp replan``."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import mdcvrp
+from mdcvrp.cli import options
+from mdcvrp.cli.changes import show_changes
+from mdcvrp.cli.display import say, show_instance
+from mdcvrp.cli.errors import NO_ANSWER, reporting_errors
+from mdcvrp.cli.files import check_outputs, read_instance, read_plan_as_stated, write_outputs
+from mdcvrp.dispatch.requests import IgnoredEventWarning
+from mdcvrp.dispatch.state import DispatchState
+from mdcvrp.dispatch.storage import is_state_file
+from mdcvrp.dispatch.tables import apply_events, blaming, read_matrix, read_progress
+from mdcvrp.errors import InputError
+from mdcvrp.formats.tables import read_customers
+from mdcvrp.instance import Instance
+from mdcvrp.outputs import PICTURES, check_target
+from mdcvrp.outputs.layout import figure
+
+DEFAULT_STATE = Path("state.json")
+
+
+def _table(text: str) -> Any:
+    return Option(help=text, metavar="TABLE", rich_help_panel="What has happened")
+
+
+def replan(
+    source: Annotated[
+        Path,
+        Argument(metavar="INSTANCE|STATE", help="The instance, or the state of an earlier call."),
+    ],
+    plan_file: Annotated[
+        Path | None, Argument(metavar="[PLAN]", help=f"The morning's plan. {options.PLAN_HELP}")
+    ] = None,
+    time: Annotated[
+        float | None,
+        Option(
+            help="Time since the day began. Without --progress, vehicles have followed their plan.",
+            rich_help_panel="What has happened",
+        ),
+    ] = None,
+    progress: Annotated[Path | None, _table("Columns vehicle, served, next, x, y.")] = None,
+    requests: Annotated[Path | None, _table("New customers: id, x, y, demand.")] = None,
+    events: Annotated[
+        Path | None,
+        _table(
+            "Columns event, customer, vehicle, demand. The events are cancel, demand, pin, unpin, "
+            "out_of_service and in_service."
+        ),
+    ] = None,
+    distances: Annotated[
+        Path | None, _table("For an instance with a matrix: one that covers the new requests too.")
+    ] = None,
+    state_file: Annotated[
+        Path | None,
+        Option(
+            "--state",
+            help="Where the state is kept. If the file exists, the day goes on from it.",
+            show_default=f"STATE, or {DEFAULT_STATE}",
+        ),
+    ] = None,
+    out: options.Out = Path("new-plan.json"),
+    plot: options.Plot = None,
+    solver: options.Solver = "qubo",
+    time_limit: options.TimeLimit = 1,
+    seed: options.Seed = 0,
+    threads: options.Threads = 1,
+    rounding: options.Rounding = None,
+    ignore: options.Ignore = None,
+    speed: options.Speed = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Take in progress, new requests and events, and replan the rest of the day."""
+    spelling: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    with reporting_errors(), _noting_ignored_events():
+        resumed = is_state_file(source)
+        target = state_file or (source if resumed else DEFAULT_STATE)
+        _check_state_target(target, [out, plot])
+        seen = _contents(target)
+        if resumed:
+            if plan_file or rounding or speed:
+                raise InputError(f"{source} holds its plan, rounding and speed. Leave them out.")
+            state = DispatchState.read(source)
+        else:
+            instance = read_instance(source, rounding, ignore, speed, encoding, decimal)
+            state = _begin(instance, plan_file, rounding, target)
+        for given in filter(None, (source, progress, requests, events, distances)):
+            check_outputs([out], given, state.instance)
+        check_outputs([plot], source, state.instance, PICTURES)
+
+        before = _catch_up(state, time, progress, requests, distances, ignore or [], spelling)
+        state = apply_events(before, events, **spelling) if events else before
+        plan = mdcvrp.replan(
+            state, solver=solver, time_limit=time_limit, seed=seed, threads=threads
+        )
+        state = state.follow(plan)
+        if _contents(target) != seen:
+            raise InputError(f"Another run has changed {target} meanwhile. Run this one again.")
+        # The state goes first: it holds the plan, so a run that ends here has lost nothing.
+        state.write(target)
+        try:
+            written = write_outputs(plan, [out, plot])
+        finally:
+            show_changes(before, state, plan)
+        for path in (target, *written):
+            say(f"Wrote {path}")
+    if plan.unserved and not plan.routes:
+        raise Exit(NO_ANSWER)
+
+
+def _check_state_target(target: Path, outputs: list[Path | None]) -> None:
+    check_target(target, extensions=[".json"])
+    if target.exists() and not is_state_file(target):
+        raise InputError(f"{target} exists and is not a dispatch state. Give another --state.")
+    for path in filter(None, outputs):
+        if path.resolve() == target.resolve() or is_state_file(path):
+            raise InputError(f"Cannot write the plan to {path}: that file is for a state.")
+
+
+def _contents(path: Path) -> bytes | None:
+    return path.read_bytes() if path.exists() else None
+
+
+def _begin(
+    instance: Instance, plan_file: Path | None, rounding: str | None, target: Path
+) -> DispatchState:
+    """Return the state in ``target`` if the day has begun; otherwise begin it."""
+    plan = None
+    if plan_file:
+        instance, plan = read_plan_as_stated(plan_file, instance, rounding)
+    if target.exists():
+        state = DispatchState.read(target)
+        if not _is_same_day(instance, state.instance):
+            raise InputError(
+                f"{target} is the state of another instance. Give another --state, or remove it."
+            )
+        say(
+            f"Going on from {target}, at time {figure(state.time)}, with the plan that it holds. "
+            "To begin a new day, give another --state."
+        )
+        return state
+    if plan and "final_stops" in plan.details:
+        raise InputError(
+            f"{plan_file} comes from a replan. Name that run's state with --state to go on from it."
+        )
+    show_instance(instance)
+    with blaming(plan_file):
+        return DispatchState.start(instance, plan)
+
+
+def _is_same_day(morning: Instance, now: Instance) -> bool:
+    """Requests are added at the end, and events change only demands and release times."""
+    sites = [[(c.id, c.x, c.y) for c in instance.customers] for instance in (morning, now)]
+    same_fleet = (morning.depots, morning.vehicles) == (now.depots, now.vehicles)
+    return same_fleet and sites[0] == sites[1][: len(sites[0])]
+
+
+def _catch_up(
+    state: DispatchState,
+    time: float | None,
+    progress: Path | None,
+    requests: Path | None,
+    distances: Path | None,
+    ignore: list[str],
+    spelling: dict[str, Any],
+) -> DispatchState:
+    """Return the state with the new requests, after the progress so far."""
+    if time is not None and not progress:
+        state = state.advance(time)
+    notes: list[str] = []
+    new = (
+        read_customers(requests, state.instance, ignore=ignore, notes=notes, **spelling)
+        if requests
+        else ()
+    )
+    for note in notes:
+        say(f"Note: {note}")
+    matrix = read_matrix(distances, state.instance, new, **spelling) if distances else None
+    with blaming(requests or distances):
+        state = state.add_requests(new, matrix=matrix)
+    if progress:
+        report = read_progress(progress, state.instance, **spelling)
+        with blaming(progress):
+            state = state.report(**vars(report), time=time)
+    return state
+
+
+@contextmanager
+def _noting_ignored_events() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", IgnoredEventWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}", stderr=True)
+        yield

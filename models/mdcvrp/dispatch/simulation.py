@@ -1,0 +1,115 @@
+"""Play a day on which requests arrive over time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import isfinite
+from time import perf_counter
+from typing import Any
+
+from mdcvrp.checker import DEFAULT_CUTOFF, check
+from mdcvrp.dispatch.plans import day_plan
+from mdcvrp.dispatch.replanning import Search, replan_with, solver_search
+from mdcvrp.dispatch.requests import with_customers
+from mdcvrp.dispatch.state import DispatchState
+from mdcvrp.errors import InputError, NoPlanError
+from mdcvrp.instance import Instance
+from mdcvrp.plan import Plan
+
+DEFAULT_SLICES = 25
+MAX_SLICES = 100_000
+
+# Called at each replan with the state before it and the new plan.
+OnReplan = Callable[[DispatchState, Plan], None]
+
+
+def simulate(
+    instance: Instance,
+    *,
+    slices: int = DEFAULT_SLICES,
+    cutoff: float = DEFAULT_CUTOFF,
+    wait: bool = True,
+    time_limit: float | None = 1.0,
+    on_replan: OnReplan | None = None,
+    **options: Any,
+) -> Plan:
+    """Return the day as driven, with the time of leaving for each stop.
+
+    Parameters
+    ----------
+    slices
+        The day is cut into this many equal parts. One that starts with new requests is replanned.
+    cutoff
+        Requests released after this share of the day count as known at its start.
+    wait
+        Let vehicles wait while requests can still arrive. Otherwise they drive at once.
+    time_limit, options
+        For each replan, as in `replan`.
+    on_replan
+        Called with the state before each replan and the plan that it gave.
+    """
+    return play_day(
+        instance,
+        solver_search(time_limit, **options),
+        slices=slices,
+        cutoff=cutoff,
+        wait=wait,
+        time_limit=time_limit,
+        on_replan=on_replan,
+    )
+
+
+def play_day(
+    instance: Instance,
+    search: Search | None,
+    *,
+    slices: int = DEFAULT_SLICES,
+    cutoff: float = DEFAULT_CUTOFF,
+    wait: bool = True,
+    time_limit: float | None = 1.0,
+    on_replan: OnReplan | None = None,
+) -> Plan:
+    """Play the day with any search, or with insertion alone. The rules are the same for all."""
+    _check_rules(instance, slices, cutoff)
+    began, day = perf_counter(), instance.day_length
+    late = [replace(c, release=0.0) for c in instance.customers if c.release > cutoff * day]
+    state = DispatchState.start(with_customers(instance, late))
+    unknown = sorted((c.release for c in state.instance.customers), reverse=True)
+    details: dict[str, Any] = {"slices": slices, "cutoff": cutoff, "wait": wait, "replans": 0}
+    for number in range(slices + 1):
+        if not unknown:
+            break
+        if unknown[-1] > (time := day * (number / slices)):
+            continue
+        unknown = [release for release in unknown if release > time]
+        state = state.advance(time, wait=wait)
+        plan = replan_with(state, search, time_limit)
+        if on_replan:
+            on_replan(state, plan)
+        state = state.follow(plan)
+        details["replans"] += 1
+        details |= {key: plan.details[key] for key in ("solver", "method") if key in plan.details}
+        if plan.details.get("interrupted"):  # Ctrl-C: finish the day by insertion alone
+            search, details["interrupted"] = None, True
+    # No request can arrive any more, so nothing is gained by waiting. The clock runs a little past
+    # the day's end, for a stop that takes no time and is left for at the last moment.
+    state = state.advance(day * (1 + 1e-6))
+    plan = day_plan(state, state.unserved, details | {"seconds": perf_counter() - began})
+    as_driven = {key: value for key, value in plan.details.items() if key in {*details, "seconds"}}
+    plan = replace(plan, details=as_driven, instance=instance)
+    if broken := check(instance, plan, allow_unserved=True):
+        raise NoPlanError(f"The simulated day is not valid: {broken[0]}.")
+    return plan
+
+
+def _check_rules(instance: Instance, slices: int, cutoff: float) -> None:
+    if not isfinite(instance.day_length):
+        raise InputError(
+            "A simulation needs the length of the day, and the instance has none. Give "
+            "--day-length, or day_length in Python, in the unit of the release times."
+        )
+    if not isinstance(slices, int) or not 1 <= slices <= MAX_SLICES:
+        raise InputError(f"slices must be a whole number from 1 to {MAX_SLICES:,}; got {slices!r}.")
+    if not 0 <= cutoff <= 1:
+        raise InputError(f"cutoff is a share of the day, from 0 to 1; got {cutoff!r}.")

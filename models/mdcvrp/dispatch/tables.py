@@ -1,0 +1,219 @@
+"""A dispatcher's tables of progress and of events, applied to a state."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mdcvrp.dispatch.state import DispatchState
+from mdcvrp.dispatch.trip import Point, customer
+from mdcvrp.errors import InputError
+from mdcvrp.formats.cells import id_matcher
+from mdcvrp.formats.columns import CUSTOMERS, squeezed
+from mdcvrp.formats.distance_table import PAIRS, read_distances
+from mdcvrp.formats.draft import Draft
+from mdcvrp.formats.records import TableReader
+from mdcvrp.formats.table_files import load_grid
+from mdcvrp.formats.tables import read_records
+from mdcvrp.geometry import Floats
+from mdcvrp.instance import Customer, Instance
+
+Record = dict[str, Any]
+
+_VEHICLE = ("vehicle_id truck truck_id van",)
+_AXES = ("x", "y", "lon", "lat")
+_PROGRESS = {
+    "vehicle": _VEHICLE,
+    "customer": ("customer_id", "served served_stop served_stops", "stop stops stop_id id"),
+    "status": ("state done",),
+    "next": ("next_stop next_customer committed heading_to",),
+    "sequence": ("seq",),
+    **{axis: CUSTOMERS[axis] for axis in _AXES},
+}
+_STATUSES = {
+    "served": "done delivered completed visited yes true 1",
+    "next": "committed enroute ontheway",
+    "home": "depot",
+    "pending": "planned open no false 0",
+}
+_EVENTS = {
+    "event": ("type action kind",),
+    "customer": ("customer_id stop request", "id"),
+    "vehicle": _VEHICLE,
+    "demand": ("new_demand", *CUSTOMERS["demand"]),
+}
+
+
+@dataclass(frozen=True)
+class _Event:
+    """Events of one ``topic`` overwrite each other. ``needs`` starts with their subject."""
+
+    apply: Callable[..., DispatchState]
+    topic: str
+    needs: tuple[str, ...]
+    synonyms: str = ""
+    may_have: tuple[str, ...] = ()
+
+
+_KINDS = {
+    "cancel": _Event(
+        DispatchState.cancel, "cancel", ("customer",), "cancelled canceled cancellation"
+    ),
+    "demand": _Event(DispatchState.change_demand, "demand", ("customer", "demand"), "changedemand"),
+    "pin": _Event(DispatchState.pin, "pin", ("customer",), may_have=("vehicle",)),
+    "unpin": _Event(DispatchState.unpin, "pin", ("customer",)),
+    "out_of_service": _Event(
+        DispatchState.take_out_of_service, "service", ("vehicle",), "breakdown"
+    ),
+    "in_service": _Event(DispatchState.return_to_service, "service", ("vehicle",)),
+}
+
+
+@dataclass
+class Progress:
+    """The arguments of `DispatchState.report`."""
+
+    served: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    positions: dict[str, Point | str] = field(default_factory=dict)
+    next_stops: dict[str, str] = field(default_factory=dict)
+
+
+@contextmanager
+def blaming(where: object) -> Iterator[None]:
+    """Put a file or a row before the message of an input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def read_matrix(
+    path: Path, instance: Instance, requests: Sequence[Customer], **spelling: Any
+) -> Floats:
+    """Read the distances between the instance's customers, the new requests and the depots."""
+    customers = dict.fromkeys(request.id for request in (*instance.customers, *requests))
+    ids = [*customers, *instance.depot_nodes]
+    if len(known := set(ids)) < len(ids):
+        raise InputError(f"{path}: a customer and a depot share an id, so a table cannot serve.")
+    draft = Draft(str(path))
+    grid = load_grid(
+        path, "distances", lambda c: c in known or PAIRS.knows(c), draft, spelling["encoding"]
+    )
+    matrix = read_distances(grid, ids, TableReader(draft, spelling["decimal"]))
+    draft.raise_faults()
+    return matrix
+
+
+def read_progress(path: Path, instance: Instance, **spelling: Any) -> Progress:
+    """Read a log of stops and positions. A vehicle's later rows overrule its earlier ones."""
+    rows = read_records(
+        path,
+        _PROGRESS,
+        required=["vehicle"],
+        numbers=[*_AXES, "sequence"],
+        name="progress",
+        **spelling,
+    )
+    if rows and all(record.keys() <= {"vehicle", "sequence"} for _, record in rows):
+        raise InputError(f"{path} has no filled column 'served', 'next', or 'x' and 'y'.")
+    rows.sort(key=lambda row: row[1].get("sequence", float("inf")))
+    # Where some rows have a status, a stop without one is not done yet.
+    unmarked = "pending" if any("status" in record for _, record in rows) else "served"
+    progress = Progress()
+    for where, record in _with_true_ids(rows, instance):
+        with blaming(where):
+            _add_row(progress, record, instance, unmarked if "customer" in record else "served")
+    return progress
+
+
+def _with_true_ids(rows: list[tuple[str, Record]], instance: Instance) -> list[tuple[str, Record]]:
+    """Spell ids that were typed in another case as the instance does."""
+    stop = id_matcher(instance.customer_nodes)
+    matchers = {"customer": stop, "next": stop, "vehicle": id_matcher(instance.fleet)}
+    return [
+        (
+            where,
+            record | {key: match(record[key]) for key, match in matchers.items() if key in record},
+        )
+        for where, record in rows
+    ]
+
+
+def _add_row(progress: Progress, record: Record, instance: Instance, unmarked: str) -> None:
+    if (vehicle := record["vehicle"]) not in instance.fleet:
+        raise InputError(f"there is no vehicle {vehicle!r}.")
+    status = _word(record.get("status", unmarked), _STATUSES, "status")
+    stops = _stops(record.get("customer"), instance)
+    if status == "pending":
+        return
+    ahead = _stops(record.get("next"), instance) + (stops if status == "next" else [])
+    if len(ahead) > 1:
+        raise InputError(f"vehicle {vehicle!r} has {len(ahead)} next stops; give one.")
+    if status != "next" and stops:
+        progress.served[vehicle] += stops
+    position: Point | str | None = _point(record, instance)
+    sites = [customer(instance, stop) for stop in stops]
+    if position in [(site.x, site.y) for site in sites]:  # the stop's address, not a position
+        position = None
+    if status == "home":
+        position = instance.fleet[vehicle].depot
+    if position is not None:
+        progress.positions[vehicle] = position
+    if ahead:
+        progress.next_stops[vehicle] = ahead[0]
+    elif status == "home":
+        progress.next_stops.pop(vehicle, None)
+
+
+def _stops(cell: str | None, instance: Instance) -> list[str]:
+    """Return the one id in a cell, or its list of ids."""
+    if cell is None:
+        return []
+    names = [cell] if cell in instance.customer_nodes else re.split(r"[\s,;|]+", cell)
+    if not all(name in instance.customer_nodes for name in names):
+        hint = " For a vehicle at its depot, give the status 'home'." * (
+            cell in instance.depot_nodes
+        )
+        raise InputError(f"there is no customer {cell!r}.{hint}")
+    return names
+
+
+def _point(record: Record, instance: Instance) -> Point | None:
+    x, y = ("lon", "lat") if instance.geographic else ("x", "y")
+    if x in record and y in record:
+        return record[x], record[y]
+    if record.keys() & set(_AXES):
+        raise InputError(f"a position needs both {x!r} and {y!r}.")
+    return None
+
+
+def _word(text: str, choices: dict[str, str], column: str) -> str:
+    for word, synonyms in choices.items():
+        if squeezed(text) in (squeezed(word), *synonyms.split()):
+            return word
+    raise InputError(f"the {column} is {text!r}; choose from {', '.join(choices)}.")
+
+
+def apply_events(state: DispatchState, path: Path, **spelling: Any) -> DispatchState:
+    """Apply a table of events. Only the last word on each matter counts, so a log can be resent."""
+    latest: dict[tuple[str, str], tuple[str, _Event, list[Any]]] = {}
+    spellings = {name: event.synonyms for name, event in _KINDS.items()}
+    rows = read_records(
+        path, _EVENTS, required=["event"], numbers=["demand"], name="events", **spelling
+    )
+    for where, record in _with_true_ids(rows, state.instance):
+        with blaming(where):
+            event = _KINDS[name := _word(record["event"], spellings, "event")]
+            if missing := [column for column in event.needs if column not in record]:
+                raise InputError(f"the event {name!r} needs a {missing[0]}.")
+        arguments = [record.get(column) for column in (*event.needs, *event.may_have)]
+        latest[event.topic, arguments[0]] = where, event, arguments
+    for where, event, arguments in latest.values():
+        with blaming(where):
+            state = event.apply(state, *arguments)
+    return state
