@@ -1,0 +1,51 @@
+"""The working qubits and couplers of a quantum annealer."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import dwave.graphs
+import numpy as np
+
+from pyomo_qubo.program.program import Bools, Ints
+
+# For each topology: the machine that has it, and the size of its lattice.
+MACHINES = {"chimera": ("2000Q", 16), "pegasus": ("Advantage", 16), "zephyr": ("Advantage2", 12)}
+
+
+class Chip:
+    """A graph of ``dwave.graphs`` with integer labels, as arrays indexed by those labels."""
+
+    def __init__(self, graph: Any) -> None:
+        self.graph = graph
+        self.num_qubits: int = len(graph)
+        self.couplers: Ints = np.sort(np.array(list(graph.edges), np.int64), axis=1)
+        self.max_degree = int(np.bincount(self.couplers.ravel()).max())
+        # One label more than the chip uses: index −1 then reads as a qubit that does not work.
+        self.working: Bools = np.zeros(max(graph) + 2, bool)
+        self.working[list(graph)] = True
+        self._keys = np.sort(pair_keys(*self.couplers.T))
+
+    def coupled(self, first: Ints, second: Ints) -> Bools:
+        """Return which of the pairs of qubits have a working coupler."""
+        return find_keys(self._keys, pair_keys(first, second)) >= 0
+
+
+@cache
+def ideal_chip(topology: str) -> Chip:
+    """Return the full-size chip of a topology, with every qubit working."""
+    _, size = MACHINES[topology]
+    return Chip(getattr(dwave.graphs, f"{topology}_graph")(size))
+
+
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """Return one integer for each unordered pair."""
+    return (np.minimum(first, second).astype(np.int64) << 32) + np.maximum(first, second)
+
+
+def find_keys(sorted_keys: Ints, keys: Ints) -> Ints:
+    """Return where each of ``keys`` stands in ``sorted_keys``, or −1."""
+    at = np.searchsorted(sorted_keys, keys)
+    found = np.append(sorted_keys, np.iinfo(np.int64).max)[at] == keys
+    return np.where(found, at, -1)

@@ -1,0 +1,194 @@
+"""Give each bit of a QUBO a connected chain of qubits, so that coupled bits have a coupler."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+import minorminer
+import numpy as np
+from minorminer.busclique import find_clique_embedding
+from scipy.sparse import csr_array, triu
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from pyomo_qubo.program.program import Ints
+from pyomo_qubo.samplers.base import SamplerError
+from pyomo_qubo.samplers.cloud.blocks import Blocks
+from pyomo_qubo.samplers.cloud.chip import Chip, find_keys, pair_keys
+from pyomo_qubo.samplers.cloud.crossbar import Crossbar
+
+# With more than this share of all pairs coupled, a search does not beat a clique embedding.
+_DENSE = 0.3
+# A block with this share of all the bits gets the best chains that the whole chip can give.
+_ALONE = 0.8
+
+
+class DoesNotEmbedError(SamplerError):
+    """No embedding was found. ``proved`` is set when none can exist."""
+
+    def __init__(self, reason: str, *, proved: bool = False, out_of_budget: bool = False) -> None:
+        super().__init__(
+            f"The QUBO does not fit the QPU: {reason}. Use qubo.dwave or qubo.leap, or split it "
+            "with qubo.hybrid and sampler='qubo.qpu'.",
+            out_of_budget=out_of_budget,
+        )
+        self.reason = reason
+        self.proved = proved
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """Chains for all the bits. A sheet is one filling of the chip, and takes one submission."""
+
+    sheets: list[Ints]  # each gives the bit of every qubit, or −1
+    method: str
+
+    @property
+    def chain_lengths(self) -> Ints:
+        owners = np.concatenate(self.sheets)
+        return np.bincount(owners[owners >= 0])
+
+    def serves(self, blocks: Blocks, chip: Chip) -> bool:
+        """Return whether every coupling of another QUBO has a coupler here."""
+        if len(self.chain_lengths) != blocks.num_bits:
+            return False
+        pairs = np.concatenate([pair_keys(*sheet[chip.couplers.T]) for sheet in self.sheets])
+        return bool((find_keys(np.sort(pairs), blocks.keys) >= 0).all())
+
+
+class Embedder:
+    """Finds embeddings in one chip."""
+
+    def __init__(self, chip: Chip) -> None:
+        self.chip = chip
+        self.crossbar = Crossbar(chip)
+
+    def embed(
+        self,
+        blocks: Blocks,
+        *,
+        timeout: float,
+        seed: int,
+        max_sheets: int,
+        shorten: bool = False,
+    ) -> Embedding:
+        """Put the blocks side by side, on as few sheets as first fit gives.
+
+        ``timeout`` bounds the searches. With ``shorten``, a lone sparse block is searched for
+        even though it fits as a clique, for the sake of shorter chains.
+        """
+        deadline = time.perf_counter() + timeout
+        coupled = [bits for bits in blocks.members() if len(bits) > 1]
+        total = sum(len(bits) for bits in coupled)
+        sheets: list[Ints] = []
+        methods = set()
+        for bits in coupled:
+            adjacency = blocks.adjacency[bits][:, bits]
+            if len(bits) < _ALONE * total and self._pack(sheets, bits, adjacency):
+                methods.add("side by side")
+            else:
+                owner, method = self._embed_alone(adjacency, deadline, seed, shorten)
+                sheets.append(np.where(owner >= 0, bits[owner], -1))
+                methods.add(method)
+            self._check_sheets(sheets, max_sheets)
+        self._scatter(sheets, np.flatnonzero(blocks.sizes[blocks.block_of] == 1), max_sheets)
+        return Embedding(sheets, ", ".join(sorted(methods)) or "one qubit a bit")
+
+    def _empty_sheet(self) -> Ints:
+        return np.full(len(self.chip.working), -1)
+
+    def _check_sheets(self, sheets: list[Ints], max_sheets: int) -> None:
+        if len(sheets) > max_sheets:
+            reason = f"its blocks need more than max_submissions={max_sheets} fillings of the chip"
+            raise DoesNotEmbedError(reason, out_of_budget=True)
+
+    def _pack(self, sheets: list[Ints], bits: Ints, adjacency: csr_array) -> bool:
+        """Add a block to the first sheet with room, or to a new one."""
+        for index, sheet in enumerate([*sheets, self._empty_sheet()]):
+            owner = self._triangle(adjacency, sheet)
+            if owner is not None:
+                sheet[owner >= 0] = bits[owner[owner >= 0]]
+                if index == len(sheets):
+                    sheets.append(sheet)
+                return True
+        return False
+
+    def _triangle(self, adjacency: csr_array, sheet: Ints) -> Ints | None:
+        if adjacency.shape[0] > self.crossbar.side:
+            return None
+        # Neighbours close together in the order keep the chains short.
+        order = reverse_cuthill_mckee(adjacency, symmetric_mode=True)
+        owner = self.crossbar.place(adjacency.toarray()[np.ix_(order, order)], sheet >= 0)
+        return None if owner is None else np.where(owner >= 0, order[owner], -1)
+
+    def _scatter(self, sheets: list[Ints], bits: Ints, max_sheets: int) -> None:
+        """Put bits that have no couplings on spare qubits."""
+        index = 0
+        while len(bits):
+            if index == len(sheets):
+                sheets.append(self._empty_sheet())
+                self._check_sheets(sheets, max_sheets)
+            spare = np.flatnonzero(self.chip.working & (sheets[index] < 0))[: len(bits)]
+            sheets[index][spare] = bits[: len(spare)]
+            bits, index = bits[len(spare) :], index + 1
+
+    def _embed_alone(
+        self, adjacency: csr_array, deadline: float, seed: int, shorten: bool
+    ) -> tuple[Ints, str]:
+        """Embed one block in the whole chip, and name the method that did best."""
+        count = adjacency.shape[0]
+        self._check_room(adjacency)
+        candidates = [
+            (self._clique(count), "clique"),
+            (self._triangle(adjacency, self._empty_sheet()), "clique"),
+        ]
+        fits = any(owner is not None for owner, _ in candidates)
+        seconds = max(0.0, deadline - time.perf_counter())
+        if not fits or (shorten and adjacency.nnz < _DENSE * count * (count - 1)):
+            candidates.append((self._search(adjacency, seconds, seed), "search"))
+        found = [(owner, method) for owner, method in candidates if owner is not None]
+        if not found:
+            raise DoesNotEmbedError(
+                f"a block of {count:,} bits is larger than the largest clique, and a search of "
+                f"up to {seconds:.2g} s found no embedding for its {adjacency.nnz // 2:,} couplings"
+            )
+        return min(found, key=lambda candidate: _cost(candidate[0]))
+
+    def _check_room(self, adjacency: csr_array) -> None:
+        # A chain of n qubits of degree D has at most n·(D − 2) + 2 couplers to other chains.
+        degrees = np.diff(adjacency.indptr)
+        needed = int(np.maximum(1, np.ceil((degrees - 2) / (self.chip.max_degree - 2))).sum())
+        if needed > self.chip.num_qubits:
+            raise DoesNotEmbedError(
+                f"a block of {len(degrees):,} bits and {adjacency.nnz // 2:,} couplings needs at "
+                f"least {needed:,} qubits, and the chip has {self.chip.num_qubits:,}",
+                proved=True,
+            )
+
+    def _clique(self, count: int) -> Ints | None:
+        if count > self.crossbar.side:
+            return None
+        return self._owners(find_clique_embedding(count, self.chip.graph, seed=0, use_cache=False))
+
+    def _search(self, adjacency: csr_array, seconds: float, seed: int) -> Ints | None:
+        if seconds == 0:
+            return None
+        chains = minorminer.find_embedding(
+            np.transpose(triu(adjacency).nonzero()).tolist(),
+            self.chip.couplers.tolist(),
+            timeout=seconds,
+            random_seed=seed,
+            chainlength_patience=2,
+        )
+        return self._owners(chains)
+
+    def _owners(self, chains: dict[int, list[int]]) -> Ints | None:
+        owner = self._empty_sheet()
+        for bit, chain in chains.items():
+            owner[list(chain)] = bit
+        return owner if chains else None
+
+
+def _cost(owner: Ints) -> tuple[int, int]:
+    lengths = np.bincount(owner[owner >= 0])
+    return lengths.max(), lengths.sum()

@@ -1,0 +1,158 @@
+"""Each fault gives a clear error, ends, keeps the best answer, and never shows the token."""
+
+import _thread
+import logging
+import pickle
+import threading
+import time
+import traceback
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+from pyomo_qubo import SamplerError
+from pyomo_qubo.samplers.cloud import service
+from tests.cloud.problems import knapsack
+from tests.cloud.solver_api import TOKEN
+
+SOLVERS = ["qubo.qpu", "qubo.leap", "qubo.leap_cqm", "qubo.dwave"]
+FAULTS = {
+    "failed": "failed: Internal failure 17",
+    "offline": "is online",
+    "dropped": "connection to D-Wave failed",
+    "garbled": "failed: JSON response expected",
+    "leaky": r"failed: Bad key \*\*\*",
+    "silent": "did not answer within timeout=60 s",
+    "queued": "did not answer within timeout=60 s",
+}
+
+
+def solve(name, model=None, **sampler_options):
+    return pyo.SolverFactory(name).solve(model or knapsack(), sampler_options=sampler_options)
+
+
+@pytest.fixture
+def impatient(api, monkeypatch):
+    """Let the timeout pass as soon as the stand-in stalls, and not before, however slow the test."""
+    monkeypatch.setattr(service, "monotonic", lambda: 1000.0 * api.stalled.is_set())
+
+
+def assert_no_token(error):
+    while error is not None:
+        assert TOKEN not in "".join(traceback.format_exception(error))
+        error = error.__context__
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_no_token_is_reported_without_a_request(api, monkeypatch, name):
+    assert SolverFactory(name).available()
+    monkeypatch.delenv("DWAVE_API_TOKEN")
+    assert not pyo.SolverFactory(name).available(exception_flag=False)
+    assert pyo.SolverFactory(name, sampler_options={"token": TOKEN}).available()
+    with pytest.raises(SamplerError, match=r"No D-Wave API token.*DWAVE_API_TOKEN"):
+        solve(name)
+    assert not api.requests
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_wrong_token(api, name):
+    with pytest.raises(SamplerError, match="refused the API token"):
+        solve(name, token="DEV-not-the-right-one")
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_solvers_that_are_offline(api, name):
+    for solver in api.solvers.values():
+        solver.status = "OFFLINE"
+    with pytest.raises(SamplerError, match=r"No .* is online"):
+        solve(name)
+    assert not api.submissions
+
+
+def test_a_solver_name_that_does_not_exist(api):
+    with pytest.raises(SamplerError, match="No QPU is online"):
+        solve("qubo.qpu", solver="Stand-in_QPU2")
+
+
+def test_an_endpoint_that_refuses_connections():
+    # The endpoint is the closed port on loopback that the whole suite is given.
+    with pytest.raises(SamplerError, match="connection to D-Wave failed"):
+        solve("qubo.qpu", token=TOKEN)
+
+
+def test_a_solver_list_that_never_comes_ends_by_the_real_clock(api):
+    api.silent_paths = ("/solvers",)
+    with pytest.raises(SamplerError, match=r"did not answer within timeout=0\.3 s"):
+        solve("qubo.qpu", timeout=0.3)
+
+
+def test_an_upload_that_ends_too_late_is_not_submitted(api, impatient):
+    api.silent_paths = ("/bqm",)
+    with pytest.raises(SamplerError, match="did not answer"):
+        solve("qubo.leap")
+    api.released.set()
+    time.sleep(0.5)
+    assert not api.submissions
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("name", SOLVERS[:3])
+def test_a_fault_at_the_first_submission_raises_and_is_not_sent_again(api, impatient, name, fault):
+    model, api.fault = knapsack(), fault
+    with pytest.raises(SamplerError, match=FAULTS[fault]) as caught:
+        solve(name, model)
+    assert len(api.submissions) == 1
+    assert api.cancelled == (["problem-1"] if fault == "queued" else [])
+    assert all(var.value is None for var in model.x.values())
+    assert_no_token(caught.value)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_later_fault_keeps_the_best_answer(api, impatient, fault, caplog):
+    model, api.fault, api.healthy = knapsack(), fault, 1
+    details = solve("qubo.qpu", model).extra_info
+    assert pyo.value(model.value) == 13
+    assert details.stopped_by == "sampler"
+    assert "stopped early" in caplog.text
+    assert details.sampler["submissions"] == len(api.submissions) == 2
+    assert details.sampler["qpu_time"] > api.qpu.charged  # the lost one may have been charged
+
+
+def test_ctrl_c_cancels_the_queued_problem_and_keeps_the_best_answer(api):
+    def interrupt_once_queued():
+        while not api.stalled.wait(0.05):
+            if api.released.is_set():
+                return
+        _thread.interrupt_main()
+
+    model, api.fault, api.healthy = knapsack(), "queued", 1
+    threading.Thread(target=interrupt_once_queued).start()
+    assert solve("qubo.qpu", model).extra_info.stopped_by == "interrupt"
+    assert pyo.value(model.value) == 13
+    assert api.cancelled == ["problem-2"]
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_the_token_is_in_no_log_result_or_file(api, name, monkeypatch, tmp_path, caplog, capsys):
+    monkeypatch.delenv("DWAVE_API_TOKEN")
+    monkeypatch.setenv("DWAVE_CACHE_HOME", str(tmp_path / "cache"))
+    caplog.set_level(1, "dwave.cloud")
+    caplog.set_level(logging.DEBUG, "urllib3")
+    options = {"sampler_options": {"token": TOKEN, "max_submissions": 1}}
+    results = SolverFactory(name).solve(knapsack(), solver_options=options, tee=True)
+    results.display()
+    print(results.solver_config.value(), results.extra_info.value())
+    pyo.SolverFactory(name).solve(knapsack(), options=options).write(filename=f"{tmp_path}/r.json")
+    assert "Config loaded" in caplog.text
+    assert TOKEN not in caplog.text + "".join(capsys.readouterr())
+    files = [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()]
+    for content in [*files, pickle.dumps(results.extra_info.sampler)]:
+        assert TOKEN.encode() not in content
+
+
+def test_a_broken_config_file_is_named_and_not_quoted(api, tmp_path):
+    (config := tmp_path / "dwave.conf").write_text(f"token = {TOKEN}\n")
+    with pytest.raises(SamplerError, match=r"cannot be read.*dwave\.conf") as caught:
+        solve("qubo.qpu", config_file=str(config))
+    assert_no_token(caught.value)
