@@ -21,35 +21,27 @@ _warming = threading.RLock()
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use; it then runs without the GIL and is cached on disk.
 
-    Division by zero gives infinity, as in numpy. Kernels may call kernels of other files, imported
-    by name. The cache lies beside the source, else in the user's cache folder; where neither can
-    be written, each process compiles anew.
+    A kernel makes no arrays, so it need not count references to them, and division by zero gives
+    infinity. It may call kernels of other files, imported by name. The cache lies beside the
+    source, else in the user's cache folder; where neither can be written, each process compiles.
     """
-    return _compile(function)
-
-
-def lean_kernel(function: Function) -> Function:
-    """A `kernel` that makes no arrays, so that it need not count references to them."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
-
-
-def inner_kernel(function: Function) -> Function:
-    """A `lean_kernel` that only other kernels may call. It is inlined there."""
-    import numba
-
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    import numba
-
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = _compile(function, nogil=True)
     # With NUMBA_DISABLE_JIT the function comes back as it is. RuntimeError: nowhere to write.
     if compiled is not function:
         with contextlib.suppress(RuntimeError):
             compiled._cache = _cache_class()(function)
     return cast(Function, compiled)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` that only other kernels may call. It is inlined there."""
+    return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    import numba
+
+    return numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(function)
 
 
 def compile_kernels(warm_up: Callable[[], object], *, name: str) -> float:

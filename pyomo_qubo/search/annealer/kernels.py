@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qubo.jit import inner_kernel, lean_kernel
+from pyomo_qubo.jit import inner_kernel, kernel
 from pyomo_qubo.search.annealer.chains import propose
 from pyomo_qubo.search.annealer.moves import note_excess, penalty_at, sort_entry
 from pyomo_qubo.search.annealer.records import State
 
 
-@lean_kernel
+@kernel
 def index_rows(state: State) -> None:
     """Sort the entries and list the broken rows, after values and activities were set."""
     for entry in state.entries:
@@ -21,7 +21,7 @@ def index_rows(state: State) -> None:
         note_excess(state, np.uint32(index))
 
 
-@lean_kernel
+@kernel
 def walk_on(state: State, work: int, cooling: float) -> None:
     """Propose moves until ``work`` is done, while the temperature falls by the factor ``cooling``."""
     walk = state.walk[0]
