@@ -1,12 +1,71 @@
 """Solve Pyomo models through QUBOs. Importing this registers the solvers and the transformation."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pyomo_qubo.errors import InfeasibleError, ModelError, QuboWarning, TooLargeError
 from pyomo_qubo.files import write_atomically
 from pyomo_qubo.jit import compile_kernels, inner_kernel, kernel
 from pyomo_qubo.plugin.lazy_rows import add_broken_rows, add_lazy_rows
 from pyomo_qubo.plugin.registry import register_solvers
+from pyomo_qubo.plugin.transformation import register_transformation
 from pyomo_qubo.samplers.base import SamplerError
 from pyomo_qubo.samplers.registry import open_sampler
 
-__all__ = ["SamplerError", "add_broken_rows", "add_lazy_rows", "compile_kernels", "inner_kernel", "kernel", "open_sampler", "write_atomically"]
+if TYPE_CHECKING:
+    from pyomo_qubo.compiler.compile import to_qubo
+    from pyomo_qubo.compiler.cqm import to_cqm
+    from pyomo_qubo.compiler.decoding import Solution
+    from pyomo_qubo.compiler.map_file import read_map
+    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.program.from_file import read_model
+    from pyomo_qubo.program.program import Program
+
+__all__ = [
+    "InfeasibleError",
+    "ModelError",
+    "Program",
+    "Qubo",
+    "QuboWarning",
+    "SamplerError",
+    "Solution",
+    "TooLargeError",
+    "add_broken_rows",
+    "add_lazy_rows",
+    "compile_kernels",
+    "inner_kernel",
+    "kernel",
+    "open_sampler",
+    "read_map",
+    "read_model",
+    "to_cqm",
+    "to_qubo",
+    "write_atomically",
+]
+
+# These need scipy or dimod, so they are imported on first use.
+_PUBLIC = {
+    "Program": "program.program",
+    "Qubo": "compiler.qubo",
+    "Solution": "compiler.decoding",
+    "read_map": "compiler.map_file",
+    "read_model": "program.from_file",
+    "to_cqm": "compiler.cqm",
+    "to_qubo": "compiler.compile",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _PUBLIC:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"{__name__}.{_PUBLIC[name]}"), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
 
 register_solvers()
+register_transformation()

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, vstack
+
+from pyomo_qubo.program.names import Names
+from pyomo_qubo.program.tolerance import TOLERANCE as TOLERANCE
+from pyomo_qubo.program.tolerance import tidy, tolerance
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-
-# A row holds when it is off by at most this share of the size of its terms.
-TOLERANCE = 1e-9
 
 
 def _no_ints() -> Ints:
@@ -33,9 +36,58 @@ class Products:
     def __len__(self) -> int:
         return len(self.value)
 
+    def __getitem__(self, keep: Bools | Ints) -> Products:
+        return Products(**{part.name: getattr(self, part.name)[keep] for part in fields(self)})
+
+    def __add__(self, other: Products) -> Products:
+        names = (part.name for part in fields(self))
+        return Products(
+            **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names}
+        )
+
     def terms(self, points: Floats) -> Floats:
         """Return each term's value at one point, or at each of a stack of points."""
         return self.value * points[..., self.first] * points[..., self.second]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """Compile options of single variables and rows, by index. They win over a model-wide one."""
+
+    encoding: Mapping[int, str] = field(default_factory=dict)
+    precision: Mapping[int, float] = field(default_factory=dict)
+    penalty: Mapping[int, float] = field(default_factory=dict)
+    inequality: Mapping[int, str] = field(default_factory=dict)
+    slack_encoding: Mapping[int, str] = field(default_factory=dict)
+    row_precision: Mapping[int, float] = field(default_factory=dict)
+
+    def of_rows(self, rows: Ints) -> Choices:
+        return self._select(("penalty", "inequality", "slack_encoding", "row_precision"), rows)
+
+    def of_variables(self, columns: Ints) -> Choices:
+        return self._select(("encoding", "precision"), columns)
+
+    def _select(self, options: tuple[str, ...], kept: Ints) -> Choices:
+        changes: dict[str, Any] = {
+            option: {new: given[old] for new, old in enumerate(kept.tolist()) if old in given}
+            for option in options
+            if (given := getattr(self, option))
+        }
+        return replace(self, **changes) if changes else self
+
+
+@dataclass(frozen=True)
+class Helper:
+    """A column that the reader added, and how its value follows from other columns.
+
+    ``product``: the product of ``inputs``. ``sum``: ``Σ factors · inputs``. ``leading_zeros``:
+    1 if ``inputs`` begin with exactly ``factors[0]`` zeros. Each is cut to the column's bounds.
+    """
+
+    column: int
+    kind: Literal["product", "sum", "leading_zeros"]
+    inputs: tuple[int, ...]
+    factors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,6 +96,8 @@ class Program:
 
     The rows are ``row_lower ≤ matrix·x + row_products ≤ row_upper``. Open sides and missing
     bounds are infinite. A maximisation is stored negated, with ``maximize`` set.
+
+    Soft rows are priced in the cost. ``soft`` then holds them, and the cost without their price.
     """
 
     cost: Floats
@@ -59,6 +113,9 @@ class Program:
     row_products: Products = field(default_factory=Products)
     variable_names: Sequence[str] | None = None
     row_names: Sequence[str] | None = None
+    choices: Choices = field(default_factory=Choices)
+    helpers: tuple[Helper, ...] = ()
+    soft: Program | None = None
 
     @property
     def num_variables(self) -> int:
@@ -67,6 +124,12 @@ class Program:
     @property
     def num_rows(self) -> int:
         return len(self.row_lower)
+
+    @cached_property
+    def entry_rows(self) -> Ints:
+        """The row of each stored entry of ``matrix``."""
+        starts = self.matrix.indptr
+        return np.repeat(np.arange(self.num_rows), starts[1:] - starts[:-1])
 
     def variable_name(self, index: int) -> str:
         return f"x[{index}]" if self.variable_names is None else self.variable_names[index]
@@ -78,6 +141,11 @@ class Program:
         """Return the minimised objective at each row of ``points``."""
         return self.offset + points @ self.cost + self.cost_products.terms(points).sum(axis=-1)
 
+    def objective(self, points: Floats) -> Floats:
+        """Return the objective as the model states it: its own sense, no price of soft rows."""
+        costs = (self.soft or self).costs(points)
+        return 0.0 - costs if self.maximize else costs
+
     def activities(self, points: Floats) -> Floats:
         """Return each row's left side at each row of ``points``."""
         return self._sum_rows(self.matrix, points, self.row_products.terms(points))
@@ -86,10 +154,155 @@ class Program:
         """Return how far each row is over (+) or under (−); zero where it holds."""
         activity = self.activities(points)
         excess = activity - np.clip(activity, self.row_lower, self.row_upper)
-        size = self._sum_rows(abs(self.matrix), abs(points), abs(self.row_products.terms(points)))
-        return np.where(abs(excess) <= TOLERANCE * size, 0.0, excess)
+        sizes = self._sizes(points)
+        size = self._sum_rows(self._magnitudes, sizes, abs(self.row_products.terms(sizes)))
+        return np.where(abs(excess) <= tolerance(size), 0.0, excess)
+
+    def feasible(self, points: Floats) -> Bools:
+        """Return whether each point keeps all rows, all bounds and integrality."""
+        allowed = np.clip(np.where(self.integer, np.rint(points), points), self.lower, self.upper)
+        in_domain = abs(points - allowed) <= tolerance(self._sizes(points)) * ~self.integer
+        return in_domain.all(axis=-1) & ~self.violations(points).any(axis=-1)
+
+    def complete(self, points: Floats) -> Floats:
+        """Return ``points`` with each helper column set to what the other columns imply."""
+        if not self.helpers:
+            return points
+        points = np.array(points, dtype=float)
+        for helper in self.helpers:
+            inputs, column = points[..., helper.inputs], helper.column
+            if helper.kind == "product":
+                value = inputs.prod(axis=-1)
+            elif helper.kind == "sum":
+                value = inputs @ np.array(helper.factors)
+            else:
+                zeros = (abs(inputs) <= tolerance(np.ones(1))).cumprod(axis=-1).sum(axis=-1)
+                value = 1.0 * (zeros == helper.factors[0])
+            value = np.rint(value) if self.integer[column] else value
+            points[..., column] = np.clip(value, self.lower[column], self.upper[column])
+        return points
+
+    def take_rows(self, rows: ArrayLike) -> Program:
+        """Return the program with only these rows, given as distinct indices or as a mask."""
+        kept = _indices(rows)
+        place = np.full(self.num_rows, -1)
+        place[kept] = np.arange(len(kept))
+        products = replace(self.row_products, row=place[self.row_products.row])
+        return replace(
+            self,
+            matrix=self.matrix[kept],
+            row_lower=self.row_lower[kept],
+            row_upper=self.row_upper[kept],
+            row_products=products[products.row >= 0],
+            row_names=Names.picked(self.row_names, "row", kept),
+            choices=self.choices.of_rows(kept),
+        )
+
+    def with_rows(self, other: Program) -> Program:
+        """Return the program with the rows of ``other``, over the same columns, after its own."""
+        added = replace(other.row_products, row=other.row_products.row + self.num_rows)
+        return replace(
+            self,
+            matrix=vstack([self.matrix, other.matrix], format="csr"),
+            row_lower=np.concatenate([self.row_lower, other.row_lower]),
+            row_upper=np.concatenate([self.row_upper, other.row_upper]),
+            row_products=self.row_products + added,
+            row_names=Names.joined(
+                Names.picked(self.row_names, "row", np.arange(self.num_rows)),
+                Names.picked(other.row_names, "added", np.arange(other.num_rows)),
+            ),
+        )
+
+    def with_columns(self, lower: Floats, upper: Floats, integer: Bools, names: Names) -> Program:
+        """Return the program with further columns that stand in no row and cost nothing."""
+        matrix, count = self.matrix, self.num_variables
+        shape = (self.num_rows, count + len(lower))
+        return replace(
+            self,
+            cost=np.concatenate([self.cost, np.zeros(len(lower))]),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, upper]),
+            integer=np.concatenate([self.integer, integer]),
+            matrix=csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape),
+            variable_names=Names.joined(
+                Names.picked(self.variable_names, "x", np.arange(count)), names
+            ),
+            soft=self.soft and self.soft.with_columns(lower, upper, integer, names),
+        )
+
+    def restrict(self, free: ArrayLike, values: Floats) -> Program:
+        """Return the program over the ``free`` columns, with the others fixed to ``values``.
+
+        Every row stays, in its place, and costs keep their value.
+        """
+        kept = _indices(free)
+        fixed = np.array(values, dtype=float)
+        fixed[kept] = 0.0
+        place = np.full(self.num_variables, -1)
+        place[kept] = np.arange(len(kept))
+        cost_terms, cost_products = _fix_factors(self.cost_products, place, fixed)
+        row_terms, row_products = _fix_factors(self.row_products, place, fixed)
+        matrix = self.matrix[:, kept]
+        if len(row_terms):
+            matrix = matrix + csr_array(
+                (row_terms.value, (row_terms.row, row_terms.first)), shape=matrix.shape
+            )
+        row_lower, row_upper = self.bounds_after(fixed)
+        return Program(
+            cost=self.cost[kept] + np.bincount(cost_terms.first, cost_terms.value, len(kept)),
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+            integer=self.integer[kept],
+            matrix=matrix,
+            row_lower=row_lower,
+            row_upper=row_upper,
+            offset=float(self.costs(fixed)),
+            maximize=self.maximize,
+            cost_products=cost_products,
+            row_products=row_products,
+            variable_names=Names.picked(self.variable_names, "x", kept),
+            row_names=self.row_names,
+            choices=self.choices.of_variables(kept),
+        )
+
+    def bounds_after(self, point: Floats) -> tuple[Floats, Floats]:
+        """Return both sides of each row less its activity at ``point``, free of noise."""
+        activity = self.activities(point)
+        size = self._sum_rows(self._magnitudes, abs(point), abs(self.row_products.terms(point)))
+        lower, upper = (
+            tidy(side - activity, np.maximum(size, abs(side)))
+            for side in (self.row_lower, self.row_upper)
+        )
+        return lower, upper
+
+    @cached_property
+    def _magnitudes(self) -> csr_array:
+        return abs(self.matrix)
+
+    def _sizes(self, points: Floats) -> Floats:
+        # A continuous value near zero carries noise on the scale of its range, not of itself.
+        reach = np.minimum(np.maximum(abs(self.lower), abs(self.upper)), 1.0)
+        return np.maximum(abs(points), reach * ~self.integer)
 
     def _sum_rows(self, matrix: csr_array, points: Floats, products: Floats) -> Floats:
-        total = matrix @ points.T
-        np.add.at(total, self.row_products.row, products.T)
+        total = (matrix @ points.T).astype(float, copy=False)
+        if len(self.row_products):
+            np.add.at(total, self.row_products.row, products.T)
         return total.T
+
+
+def _indices(selection: ArrayLike) -> Ints:
+    chosen = np.asarray(selection)
+    return np.flatnonzero(chosen) if chosen.dtype == bool else chosen.astype(np.int64)
+
+
+def _fix_factors(products: Products, place: Ints, fixed: Floats) -> tuple[Products, Products]:
+    """Split into the terms with one free factor (in ``first``) and those with two."""
+    first, second = place[products.first], place[products.second]
+    linear = replace(
+        products,
+        first=np.maximum(first, second),
+        value=products.value * (fixed[products.first] + fixed[products.second]),
+    )
+    quadratic = replace(products, first=first, second=second)
+    return linear[(first < 0) != (second < 0)], quadratic[(first >= 0) & (second >= 0)]

@@ -1,0 +1,184 @@
+"""Presolve: tighter bounds and coefficients and fewer rows, over the same columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyomo_qubo.program.bounds import extremes, never_holds, propagate
+from pyomo_qubo.program.program import Bools, Floats, Ints, Program
+from pyomo_qubo.program.tolerance import LARGEST_EXCESS, NOISE, tidy, tolerance
+from pyomo_qubo.program.units import row_units, whole_sides
+
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Presolved:
+    """The smaller program, and the original index of each of its rows."""
+
+    program: Program
+    rows: Ints
+
+
+def presolve(program: Program, *, use_objective: bool = True) -> Presolved:
+    """Return an equivalent program in which forced variables have equal bounds.
+
+    Every feasible point stays feasible, and no other becomes so. The exception is
+    ``use_objective``: a variable that lacks a bound gets one past which it helps nothing.
+    Raises ``InfeasibleError`` if a row can never hold.
+    """
+    rows = np.arange(program.num_rows)
+    for _ in range(_MOST_ROUNDS):
+        bounded = derive_bounds(program, use_objective=use_objective)
+        opened = _open_sides(_without_fixed_terms(bounded))
+        kept = np.isfinite(opened.row_lower) | np.isfinite(opened.row_upper)
+        if not kept.all():
+            opened, rows = opened.take_rows(kept), rows[kept]
+        program = _tighten_coefficients(_round_sides(opened))
+        if program is opened:
+            break
+    return Presolved(program, rows)
+
+
+def derive_bounds(program: Program, *, use_objective: bool = True) -> Program:
+    """Return the program with the bounds that its rows and, if missing, its objective imply."""
+    while True:
+        lower, upper = propagate(program)
+        program = replace(program, lower=lower, upper=upper)
+        if not use_objective or np.isfinite(upper - lower).all():
+            return program
+        capped = _cap_useless_directions(_cap_useless_directions(program, 1), -1)
+        if capped is program:
+            return program
+        program = capped
+
+
+def _cap_useless_directions(program: Program, sign: int) -> Program:
+    """Bound each variable that is open towards ``sign · ∞`` where going further helps nothing.
+
+    If the cost does not fall that way, a point beyond the value from which all of the variable's
+    rows hold, whatever the others are, can be moved back to that value at no loss.
+    """
+    far, near = (program.upper, program.lower) if sign > 0 else (program.lower, program.upper)
+    candidate = np.isinf(far) & (sign * program.cost >= 0)
+    for products in (program.cost_products, program.row_products):
+        candidate[products.first] = candidate[products.second] = False
+    if not candidate.any():
+        return program
+    rows, columns, values = program.entry_rows, program.matrix.indices, program.matrix.data
+    least, most = extremes(program, program.lower, program.upper)
+    raises = sign * values > 0
+    side = np.where(raises, program.row_lower[rows], program.row_upper[rows])
+    others = np.where(raises, least.without_each(rows), most.without_each(rows))
+    helped = np.flatnonzero(np.isfinite(side) & (values != 0))
+    side, others, values = side[helped], others[helped], values[helped]
+    enough = tidy(sign * (side - others) / values, (abs(side) + abs(others)) / abs(values))
+    cap = sign * near
+    np.maximum.at(cap, columns[helped], enough)
+    # Nothing depends on a variable that is free both ways, costs nothing and helps no row.
+    cap = np.where((cap == -np.inf) & (program.cost == 0), 0.0, cap)
+    candidate &= np.isfinite(cap)
+    if not candidate.any():
+        return program
+    bound = np.where(candidate, sign * np.where(program.integer, np.ceil(cap), cap) + 0.0, far)
+    return replace(program, upper=bound) if sign > 0 else replace(program, lower=bound)
+
+
+def _with_values(program: Program, values: Floats, lower: Floats, upper: Floats) -> Program:
+    old = program.matrix
+    matrix = csr_array((values, old.indices.copy(), old.indptr.copy()), shape=old.shape)
+    matrix.eliminate_zeros()
+    return replace(program, matrix=matrix, row_lower=lower, row_upper=upper)
+
+
+def _without_fixed_terms(program: Program) -> Program:
+    """Move the linear terms of fixed variables into the sides."""
+    fixed = program.lower == program.upper
+    gone = fixed[program.matrix.indices]
+    if not gone.any():
+        return program
+    linear = replace(program, row_products=program.row_products[np.zeros(0, np.int64)])
+    lower, upper = linear.bounds_after(np.where(fixed, program.lower, 0.0))
+    moved = _with_values(program, np.where(gone, 0.0, program.matrix.data), lower, upper)
+    # A row with nothing left was checked while its terms were there to set the tolerance.
+    emptied = (np.diff(moved.matrix.indptr) == 0) & ~_has_products(program)
+    return replace(
+        moved,
+        row_lower=np.where(emptied, -np.inf, lower),
+        row_upper=np.where(emptied, np.inf, upper),
+    )
+
+
+def _open_sides(program: Program) -> Program:
+    """Remove each side that always holds. An equality stays whole, or goes whole."""
+    least, most = extremes(program, program.lower, program.upper)
+
+    def noise(size: Floats) -> Floats:
+        return np.minimum(4 * NOISE * size, LARGEST_EXCESS)
+
+    above = least.total >= program.row_lower - noise(least.size)
+    below = most.total <= program.row_upper + noise(most.size)
+    whole = (program.row_lower == program.row_upper) & (above != below)
+    return replace(
+        program,
+        row_lower=np.where(above & ~whole, -np.inf, program.row_lower),
+        row_upper=np.where(below & ~whole, np.inf, program.row_upper),
+    )
+
+
+def _has_products(program: Program) -> Bools:
+    return np.bincount(program.row_products.row, minlength=program.num_rows) > 0
+
+
+def _round_sides(program: Program) -> Program:
+    """Round the sides of rows over integers to what they can reach: 2x + 4y ≤ 5 becomes ≤ 4."""
+    real, products = ~program.integer, program.row_products
+    unit = row_units(program)
+    unit[program.entry_rows[real[program.matrix.indices]]] = np.nan
+    unit[products.row[real[products.first] | real[products.second]]] = np.nan
+    low, high = whole_sides(program.row_lower, program.row_upper, unit)
+    for row in np.flatnonzero(low > high)[:1]:
+        reason = f"its left side moves in steps of {unit[row]:.15g}, and none is within its bounds"
+        raise never_holds(program, row, reason)
+    low, high = (tidy(side * unit, abs(side * unit)) for side in (low, high))
+    with np.errstate(invalid="ignore"):
+        raised = low - program.row_lower > tolerance(unit)
+        lowered = program.row_upper - high > tolerance(unit)
+    if not (raised | lowered).any():
+        return program
+    return replace(
+        program,
+        row_lower=np.where(raised | lowered, low, program.row_lower),
+        row_upper=np.where(raised | lowered, high, program.row_upper),
+    )
+
+
+def _tighten_coefficients(program: Program) -> Program:
+    """Cut each integer's coefficient in a one-sided row to the most the row can be broken by.
+
+    If a·x ≤ b is broken by at most d, one step of a variable with |a| > d away from its worst
+    value already settles the row, and still does with |a| = d and b moved to match.
+    """
+    rows, columns, values = program.entry_rows, program.matrix.indices, program.matrix.data
+    least, most = extremes(program, program.lower, program.upper)
+    at_most, at_least = np.isinf(program.row_lower), np.isinf(program.row_upper)
+    side = np.where(at_most, program.row_upper, program.row_lower)
+    size = np.where(at_most, most.size, least.size) + abs(side)
+    excess = tidy(np.where(at_most, most.total - side, side - least.total), size)
+    # A coefficient that is mostly rounding error would be no gain.
+    usable = (at_most != at_least) & ((excess > 1e-6 * size) | (excess == np.rint(excess)))
+    usable &= (excess > 0) & (size < 1 / NOISE)
+    cut = usable[rows] & program.integer[columns] & (abs(values) > excess[rows] * (1 + 1e-9))
+    if not cut.any():
+        return program
+    new = np.where(cut, np.copysign(excess[rows], values), values)
+    worst = np.where((values > 0) == at_most[rows], program.upper[columns], program.lower[columns])
+    shift = np.bincount(rows[cut], (values - new)[cut] * worst[cut], program.num_rows)
+    lower, upper = (
+        np.where(shift == 0, side, tidy(side - shift, size))
+        for side in (program.row_lower, program.row_upper)
+    )
+    return _with_values(program, new, lower, upper)

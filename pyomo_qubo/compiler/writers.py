@@ -1,0 +1,90 @@
+"""A QUBO in the file formats of other tools, each with a map back to the model."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+
+from pyomo_qubo.compiler.map_file import MAP_SUFFIX, map_text
+from pyomo_qubo.files import replacing
+
+if TYPE_CHECKING:
+    from pyomo_qubo.compiler.qubo import Qubo
+
+_CHUNK = 100_000
+
+
+def check_format(path: str | os.PathLike[str]) -> Callable[[Qubo, BinaryIO], None]:
+    """Return the writer for the ending of ``path``."""
+    writers = {".bqm": _dimod, ".qubo": _qbsolv, ".mtx": _matrix_market, ".lp": _lp}
+    if (writer := writers.get(Path(path).suffix.lower())) is None:
+        raise ValueError(
+            f"{path}: the name must end in .bqm (dimod), .qubo (qbsolv), .mtx (Matrix Market) "
+            "or .lp."
+        )
+    return writer
+
+
+def write_qubo(qubo: Qubo, path: str | os.PathLike[str]) -> None:
+    writer = check_format(path)
+    # Both files are written in full before either takes the place of an old one.
+    with replacing(path) as stream, replacing(os.fspath(path) + MAP_SUFFIX) as beside:
+        writer(qubo, stream)
+        stream.flush()
+        beside.write(map_text(qubo.decoder, qubo.bit_names, qubo.coefficients.offset).encode())
+
+
+def _dimod(qubo: Qubo, stream: BinaryIO) -> None:
+    with qubo.bqm.to_file() as source:
+        shutil.copyfileobj(source, stream)
+
+
+def _qbsolv(qubo: Qubo, stream: BinaryIO) -> None:
+    linear, first, second, values, offset = qubo.coefficients
+    count, bits = len(linear), np.arange(len(linear))
+    stream.write(f"c offset {offset!r}\np qubo 0 {count} {count} {len(values)}\n".encode())
+    # Readers of this format, dimod's among them, take no exponents.
+    for columns in ((bits, bits, linear), (first, second, values)):
+        _lines(stream, lambda i, j, q: f"{i} {j} {_positional(q)}\n", *columns)
+
+
+def _matrix_market(qubo: Qubo, stream: BinaryIO) -> None:
+    matrix, offset = qubo.matrix()
+    entries = matrix.tocoo()
+    stream.write(
+        "%%MatrixMarket matrix coordinate real general\n"
+        f"% Upper-triangular Q of the energy b'Qb + offset; row k is bit k - 1.\n"
+        f"% offset {offset!r}\n"
+        f"{qubo.num_bits} {qubo.num_bits} {entries.nnz}\n".encode()
+    )
+    _lines(stream, "{} {} {!r}\n".format, entries.row + 1, entries.col + 1, entries.data)
+
+
+def _lp(qubo: Qubo, stream: BinaryIO) -> None:
+    linear, first, second, values, offset = qubo.coefficients
+    bits = np.arange(len(linear))
+    stream.write(b"Minimize\n energy:\n")
+    _lines(stream, " {:+} b{}\n".format, linear, bits)
+    if len(values):
+        stream.write(b" + [\n")
+        _lines(stream, " {:+} b{} * b{}\n".format, 2 * values, first, second)
+        stream.write(b" ] / 2\n")
+    stream.write(f" {offset:+}\nSubject To\nBinary\n".encode())
+    _lines(stream, " b{}\n".format, bits)
+    stream.write(b"End\n")
+
+
+def _positional(number: float) -> str:
+    text = repr(number)
+    return np.format_float_positional(number, trim="0") if "e" in text else text
+
+
+def _lines(stream: BinaryIO, line: Callable[..., str], *columns: Any) -> None:
+    for start in range(0, len(columns[0]), _CHUNK):
+        parts = (column[start : start + _CHUNK].tolist() for column in columns)
+        stream.write("".join(map(line, *parts)).encode())

@@ -1,0 +1,145 @@
+"""Collects the terms of Pyomo expressions, row by row, and turns them into arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyomo.core import SortComponents
+from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+from pyomo.repn.quadratic import QuadraticRepnVisitor
+from pyomo.repn.util import InvalidNumber, OrderedVarRecorder
+from scipy.sparse import csr_array
+
+from pyomo_qubo.errors import ModelError
+from pyomo_qubo.program.polynomials import Monomial, Reducer, expand
+from pyomo_qubo.program.program import Floats, Ints, Products
+from pyomo_qubo.program.tolerance import tidy
+
+
+class Terms:
+    """Rows of terms over keys: the id of a variable, or a negative number for a helper."""
+
+    def __init__(self, describe: Callable[[int], str]) -> None:
+        self._describe = describe
+        self._visitor = QuadraticRepnVisitor(
+            {}, var_recorder=OrderedVarRecorder({}, {}, SortComponents.ORDERED_INDICES)
+        )
+        self._expressions: list[Any] = []
+        self._constants: list[Any] = []
+        self._ends = [0]
+        self._keys: list[int] = []
+        self._values: list[Any] = []
+        self._products: list[tuple[int, Monomial, Any]] = []
+        self.variables: dict[int, Any] = self._visitor.var_map
+
+    def add(self, expression: Any) -> None:
+        """Read ``expression`` as the next row."""
+        row = len(self._constants)
+        self._expressions.append(expression)
+        try:
+            terms = self._visitor.walk_expression(expression)
+            higher = {}
+            if terms.nonlinear is not None:
+                higher = expand(terms.nonlinear, self.variables, lambda: self._describe(row))
+        except ModelError:
+            raise
+        except (ValueError, ArithmeticError, TypeError) as error:
+            raise self._no_number(row) from error
+        self._constants.append(terms.constant + higher.pop((), 0))
+        self._keys.extend(terms.linear)
+        self._values.extend(terms.linear.values())
+        self._ends.append(len(self._keys))
+        for products in (terms.quadratic, higher):
+            if products:
+                self._products.extend((row, keys, factor) for keys, factor in products.items())
+
+    def used_keys(self) -> Ints:
+        in_products = [key for _, monomial, _ in self._products for key in monomial]
+        return np.unique(np.array(self._keys + in_products, dtype=np.int64))
+
+    def reduce(self, order: dict[int, int], linear_rows: set[int]) -> list[tuple[int, int]]:
+        """Bring all rows to degree 2, and ``linear_rows`` to 1; return each helper's factors."""
+        degrees = [1 if row in linear_rows else 2 for row, _, _ in self._products]
+        high = [k for k, degree in enumerate(degrees) if len(self._products[k][1]) > degree]
+        reducer = Reducer((self._products[k][1] for k in high), order)
+        for k in high:
+            row, monomial, factor = self._products[k]
+            self._products[k] = row, reducer.reduce(monomial, degrees[k]), factor
+        return reducer.pairs
+
+    def arrays(self, keys: Ints) -> tuple[csr_array, Products, Floats]:
+        """Return the linear terms, products and constants, where column j has key ``keys[j]``."""
+        count = len(self._constants)
+        by_key = np.argsort(keys)
+
+        def columns(wanted: list[int]) -> Ints:
+            return by_key[np.searchsorted(keys[by_key], np.array(wanted, dtype=np.int64))]
+
+        ends = np.array(self._ends)
+        values = self._numbers(self._values, lambda k: int(np.searchsorted(ends, k, "right")) - 1)
+        matrix = csr_array((values, columns(self._keys), ends), shape=(count, len(keys)))
+        found = self._products
+        first = columns([monomial[0] for _, monomial, _ in found])
+        second = columns([monomial[-1] for _, monomial, _ in found])
+        products = Products(
+            row=np.array([row for row, _, _ in found], dtype=np.int64),
+            first=np.minimum(first, second),
+            second=np.maximum(first, second),
+            value=self._numbers([factor for _, _, factor in found], lambda k: found[k][0]),
+        )
+        single = np.array([len(monomial) == 1 for _, monomial, _ in found], dtype=bool)
+        if single.any():
+            linear = products[single]
+            matrix = matrix + csr_array((linear.value, (linear.row, linear.first)), matrix.shape)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        constants = self._numbers(self._constants, int)
+        # Fixed variables are summed out of our sight, so 0.1 + 0.2 − 0.3 arrives as 5.6e-17.
+        for row in np.flatnonzero((constants != 0) & (abs(constants) < 1e-6)):
+            constants[row] = tidy(constants[row], np.float64(self._size_of_constants(row)))
+        return matrix, products[~single & (products.value != 0)], constants
+
+    def _size_of_constants(self, row: int) -> float:
+        expression = self._expressions[row]
+        parts = expression.args if isinstance(expression, SumExpression) else ()
+        return sum(abs(self._visitor.walk_expression(part).constant) for part in parts)
+
+    def _numbers(self, values: list[Any], row_of: Callable[[int], int]) -> Floats:
+        try:
+            numbers = np.array(values, dtype=float)
+            if np.isfinite(numbers).all():
+                return numbers
+        except Exception:  # Pyomo's stand-ins for a missing number raise errors of their own
+            pass
+        bad = next(k for k, number in enumerate(values) if not _is_finite(number))
+        raise self._no_number(row_of(bad))
+
+    def _no_number(self, row: int) -> ModelError:
+        expression, where = self._expressions[row], self._describe(row)
+        for variable in identify_variables(expression):
+            if variable.fixed and not _is_finite(variable.value):
+                return ModelError(
+                    f"{where} uses '{variable.name}', which is fixed to {variable.value}. "
+                    "Fix it to a number, or unfix it."
+                )
+        for parameter in identify_mutable_parameters(expression):
+            if not _is_finite(parameter(exception=False)):
+                return ModelError(
+                    f"{where} uses the parameter '{parameter.name}', which has no finite value. "
+                    "Give it one."
+                )
+        return ModelError(
+            f"{where} has a coefficient that is not a finite number. Look in its data for a "
+            "missing value or a division by zero."
+        )
+
+
+def _is_finite(number: Any) -> bool:
+    try:
+        return not isinstance(number, InvalidNumber) and math.isfinite(number)
+    except (TypeError, OverflowError):
+        return False
