@@ -43,10 +43,21 @@ class Sampler(ABC):
 
     # A remote call is slow and charged for, so callers make few and large ones.
     remote = False
+    # Whether the reads begin at ``initial``.
+    warm = False
+    # The cost of one sweep, in sweeps of Ocean's simulated annealing.
+    sweep_cost = 1.0
+    # Set by a sampler that takes a QUBO apart, into blocks of at most this size.
+    max_bits: int | None = None
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         self.options = dict(options)
         self.info: dict[str, Any] = {"name": name}
+
+    @property
+    def capacity(self) -> int | None:
+        """About how many bits one call can take as blocks side by side, if it should be filled."""
+        return None
 
     def sample(
         self,

@@ -33,6 +33,7 @@ class DimodSampler(Sampler):
         self.child = child
         self.declared = set(getattr(child, "parameters", None) or ())
         self.declared |= set(inspect.signature(child.sample).parameters) - {"bqm", "kwargs"}
+        self.warm = "initial_states" in self.declared
         if getattr(child, "parameters", None):
             # Ocean's samplers ignore misspelt keywords in silence.
             check_names(options, self.declared, f"sampler option of {name}")
@@ -57,8 +58,7 @@ class DimodSampler(Sampler):
 class _OceanSampler(DimodSampler):
     """A sampler of ``dwave.samplers``, called in batches so that time limits and Ctrl-C hold."""
 
-    # The cost of one sweep, in sweeps of simulated annealing.
-    sweep_cost = 1
+    sweep_cost = 1.0
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         super().__init__(name, options, self._open())
@@ -71,7 +71,7 @@ class _OceanSampler(DimodSampler):
         num_reads = self.num_reads or hints.num_reads
         num_sweeps = self.options.get("num_sweeps") or hints.num_sweeps
         terms = self.sweep_cost * num_sweeps * (20 * qubo.num_bits + qubo.num_couplings)
-        size = max(1, _TERMS_PER_BATCH // terms)
+        size = max(1, int(_TERMS_PER_BATCH / terms))
         if num_reads == hints.num_reads <= size:
             return self._sample_batch(qubo, hints)
         started, batches = time.perf_counter(), []
@@ -128,7 +128,7 @@ class NealSampler(_OceanSampler):
 class TabuSearchSampler(_OceanSampler):
     """Ocean's tabu search, held to a fixed number of moves so that a seed repeats."""
 
-    sweep_cost = 4
+    sweep_cost = 4.0
 
     def _open(self) -> Any:
         return TabuSampler()
@@ -143,7 +143,7 @@ class TabuSearchSampler(_OceanSampler):
         effort = {
             "timeout": None,
             "num_restarts": 0,
-            "coefficient_z_first": self.sweep_cost * hints.num_sweeps,
+            "coefficient_z_first": 4 * hints.num_sweeps,
             "lower_bound_z": 0,
         }
         if "timeout" not in self.options and "num_restarts" not in self.options:
@@ -154,7 +154,7 @@ class TabuSearchSampler(_OceanSampler):
 class QuantumAnnealingSampler(_OceanSampler):
     """Ocean's path-integral Monte Carlo, with a transverse field that falls to zero."""
 
-    sweep_cost = 10
+    sweep_cost = 10.0
 
     def _open(self) -> Any:
         return PathIntegralAnnealingSampler()

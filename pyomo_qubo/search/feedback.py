@@ -8,98 +8,113 @@ cancels the objective's pull on the row, so the weight can stay low and the land
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 
 import numpy as np
 
-from pyomo_qubo.program.program import Bools, Floats, Program
+from pyomo_qubo.program.program import Floats, Program
 
 K = lambda name, default: float(os.environ.get(name, default))
 
-# How far a weight may move from where it began, either way, as a factor.
+# How far a weight or a temperature may move from where it began, either way, as a factor.
 _RANGE = 1e6
 
 
-def flip_costs(program: Program) -> Floats:
+def step_costs(program: Program) -> Floats:
     """Return about how much a step of each variable moves the objective; 0 if it is fixed."""
-    size = program.num_variables
     products = program.cost_products
+    span = np.nan_to_num(program.upper - program.lower, posinf=1.0)
     reach = np.nan_to_num(np.maximum(abs(program.lower), abs(program.upper)), posinf=1.0)
     squares = program.cost**2
     for own, other in ((products.first, products.second), (products.second, products.first)):
-        squares = squares + np.bincount(own, (products.value * reach[other]) ** 2, size) / 2
-    return np.sqrt(squares) * (program.lower < program.upper)
-
-
-def typical_cost(program: Program) -> float:
-    costs = flip_costs(program)
-    return float(costs[costs > 0].mean()) if costs.any() else 1.0
+        squares = squares + np.bincount(own, (products.value * reach[other]) ** 2, len(span)) / 2
+    # The highest bit of a variable moves it by half its range.
+    return np.sqrt(squares) * np.maximum(span / 2, np.minimum(span, 1.0))
 
 
 class RowPrices:
-    """The weight and the multiplier of each row, in the row's own units."""
+    """The weight and the shift of each row, in the row's own units."""
 
     def __init__(self) -> None:
-        self.weights = np.zeros(0)
-        self.shifts = np.zeros(0)
-        self._first = np.zeros(0)
+        self.weights = self.shifts = self._first = self._scales = np.zeros(0)
         self._adaptive = np.zeros(0, bool)
 
     @property
-    def multipliers(self) -> Floats:
-        return 2 * self.weights * self.shifts
+    def barriers(self) -> Floats:
+        """What it costs to break each row by one flip."""
+        return self.weights * self._scales**2
 
-    def cover(self, program: Program, scales: Floats, given: Floats) -> None:
-        """Take in the rows that are new. ``given`` holds fixed weights, and NaN for the others.
+    def cover(self, program: Program, scales: Floats, fixed: Mapping[int, float]) -> None:
+        """Take in the rows that are new. The weights of ``fixed`` never move.
 
-        A row starts where one step out of it costs about as much as a step can gain.
+        A row starts where breaking it by one flip costs about as much as a flip can gain.
         """
-        known = len(self.weights)
-        costs = flip_costs(program)
+        known, costs = len(self.weights), step_costs(program)
         members = (program.matrix[known:] != 0).astype(float)
-        priced = np.maximum(members @ (costs > 0), 1)
-        gain = np.maximum(np.sqrt(members @ costs**2 / priced), K("FLOOR", 0.3) * typical_cost(program))
-        adaptive = np.isnan(given[known:])
-        weights = np.where(adaptive, gain / scales[known:] ** 2, given[known:])
+        gains = np.sqrt(members @ costs**2 / np.maximum(members @ (costs > 0), 1))
+        floor = 0.3 * costs[costs > 0].mean() if costs.any() else 1.0
+        weights = np.maximum(gains, floor) / scales[known:] ** 2
         self.weights = np.concatenate([self.weights, weights])
         self.shifts = np.concatenate([self.shifts, np.zeros(len(weights))])
         self._first = np.concatenate([self._first, weights])
-        self._adaptive = np.concatenate([self._adaptive, adaptive])
-        self._scales = scales
+        self._scales, self._adaptive = scales, np.ones(program.num_rows, bool)
+        self.weights[list(fixed)] = list(fixed.values())
+        self._adaptive[list(fixed)] = False
 
     def costs(self, program: Program, points: Floats) -> Floats:
         """Return the objective plus the price of the rows that each point breaks."""
         excess = abs(program.violations(points))
-        prices = excess * (self.weights * excess + abs(self.multipliers))
-        return program.costs(points) + prices.sum(axis=-1)
+        return program.costs(points) + (excess * (excess + 2 * abs(self.shifts))) @ self.weights
 
-    def learn(self, program: Program, points: Floats, rate: float, best: float, rows: Bools | bool = True) -> None:
-        """Raise the weights of rows that the points break; lower all as far as none is broken."""
+    def learn(self, program: Program, points: Floats, best: float, rate: float) -> None:
+        """Move the prices after a round of samples. ``best`` is the cost of the best answer.
+
+        A sample that beats the best answer by breaking rows shows that their weights are too low.
+        Any other sample lowers all weights: if it breaks a row, the sampler was stuck, and higher
+        weights would only make the landscape rougher.
+        """
         broken = program.violations(points) != 0
-        costs = self.costs(program, points) if K("PEN", 0) else program.costs(points)
-        tempted = broken.any(axis=1) & (costs < best)
-        moving = self._adaptive & rows
-        change = np.where(tempted, 1, K("ALPHA", 0.3)) @ broken / len(points) - K("DECAY", 0.3) * (1 - tempted.mean())
-        self.weights = np.clip(
-            self.weights * np.exp(rate * change * moving), self._first / _RANGE, self._first * _RANGE
-        )
-        # shift ← mean of (a·x + shift) − its nearest point in the row's range, taken in part.
-        shifted = program.activities(points) + self.shifts
-        wanted = shifted - np.clip(shifted, program.row_lower, program.row_upper)
-        step = np.clip(wanted.mean(axis=0) - self.shifts, -self._scales, self._scales)
-        self.shifts += K("MU", 0.3) * rate * step * moving
+        tempted = broken.any(axis=1) & (program.costs(points) < best)
+        rise = np.where(tempted, 1.0, K("ALPHA", 0.15)) @ broken / len(points)
+        change = rate * (rise - K("DECAY", 0.2) * (1 - tempted.mean()))
+        moved = np.clip(self.weights * np.exp(change), self._first / _RANGE, self._first * _RANGE)
+        self.weights = np.where(self._adaptive, moved, self.weights)
+
+        # The method of multipliers moves a shift by the residual at the best slack. A broken row
+        # takes a whole flip's step, since the square of a small violation is too faint to feel.
+        activity = program.activities(points)
+        residual = activity - np.clip(activity + self.shifts, program.row_lower, program.row_upper)
+        steps = np.clip(residual / self._scales, -1.0, 1.0)
+        step = np.where(broken, np.sign(steps), steps).mean(axis=0) * self._adaptive
+        limit = K("CAP", 4) * self._scales
+        self.shifts = np.clip(self.shifts + K("MU", 0.7) * rate * step * self._scales, -limit, limit)
 
 
 class Thermostat:
-    """Keeps the hot end of each anneal where it moves a sample by the distance asked for."""
+    """The temperatures of an anneal: hot enough to move, and then cold enough to see the costs."""
 
     def __init__(self, program: Program) -> None:
-        self._first = self.temperature = typical_cost(program) / 2
+        costs = step_costs(program)
+        costs = costs[costs > 0] if costs.any() else np.ones(1)
+        self._first = self._hot = float(costs.mean()) / 2
+        self._cold = float(np.quantile(costs, 0.25)) / K("FINE", 10)
 
-    def beta_range(self, heat: float = 1.0) -> tuple[float, float]:
-        hot = 1 / (heat * self.temperature)
-        return hot, K("COOL", 8) * heat * hot
+    def beta_range(self) -> tuple[float, float]:
+        return 1 / self._hot, 1 / min(self._cold, self._hot / K("COOL", 8))
 
-    def learn(self, too_far: float, rate: float) -> None:
-        """``too_far`` is the share of the reads that moved further than they should."""
-        self.temperature *= np.exp(K("TRATE", 0.5) * rate * (0.5 - too_far))
-        self.temperature = min(max(self.temperature, self._first / _RANGE), self._first * _RANGE**2)
+    def melt(self, barriers: Floats) -> None:
+        """Prepare for an anneal from a random state, which has to cross the rows' barriers."""
+        self._hot = max(self._first, float(np.median(barriers)) / 2 if len(barriers) else 0.0)
+
+    def learn(
+        self, program: Program, start: Floats, points: Floats, max_bits: int | None, rate: float
+    ) -> None:
+        """Steer the hot end to where half of the reads undo a good part of their start."""
+        raised = np.count_nonzero(start != program.lower)
+        chosen = min(raised, np.count_nonzero(program.lower < program.upper) - raised)
+        if program.num_variables and not program.integer.all() or (program.upper - program.lower > 1).any():
+            chosen = max(chosen, raised / 2)
+        far = max(K("MIN", 2), K("FAR", 0.4) * min(chosen, (max_bits or np.inf) * K("HF", 0.25)))
+        too_far = (np.count_nonzero(points != start, axis=1) > far).mean()
+        moved = self._hot * np.exp(K("TRATE", 0.5) * rate * (0.5 - too_far))
+        self._hot = float(np.clip(moved, self._first / _RANGE, self._first * _RANGE))

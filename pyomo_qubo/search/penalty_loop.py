@@ -1,57 +1,164 @@
-"""Sample the whole QUBO, check the samples, move the weights, and sample again."""
+"""Sample a QUBO, check the samples on the model's rows, move the weights, and sample again."""
 
 from __future__ import annotations
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from pyomo_qubo.compiler.compile import to_qubo
+from pyomo_qubo.compiler.conditioning import hold_slack, shifted
 from pyomo_qubo.compiler.qubo import Qubo
-from pyomo_qubo.program.program import Floats, Program
+from pyomo_qubo.program.program import Floats
 from pyomo_qubo.samplers.base import Bits, Sampler
 from pyomo_qubo.samplers.registry import open_sampler
 from pyomo_qubo.search.feedback import K, RowPrices, Thermostat
 from pyomo_qubo.search.refinement import Refiner
 from pyomo_qubo.search.run import Run
 
+# Work counts the terms that sweeps may touch; Ocean's annealer does about 2e9 of them a second.
+_WORK_PER_SECOND = 2e9
+# A paid sampler is not called again after this many calls that brought nothing better.
+_REMOTE_PATIENCE = 5
+
 
 def penalty_loop(run: Run) -> None:
     settings = run.settings
-    with open_sampler(settings.sampler or settings.solver, sampler_options=settings.sampler_options) as sampler:
+    name = settings.solver if settings.sampler is None else settings.sampler
+    with open_sampler(name, sampler_options=settings.sampler_options) as sampler:
+        PenaltyLoop(run, sampler).search()
+
+
+@dataclass
+class _Form:
+    """One way to write the program as a QUBO. The rounds take the forms in turn."""
+
+    holds_slack: bool
+    thermostat: Thermostat
+    qubo: Qubo
+
+
+class PenaltyLoop:
+    """A walk over points, in which each step is one call of the sampler."""
+
+    def __init__(self, run: Run, sampler: Sampler) -> None:
+        self.run, self.sampler = run, sampler
+        self.adaptive = run.settings.penalty == "adaptive"
+        # A sampler that takes no start gives independent reads, and so does a fixed penalty.
+        self.walks = sampler.warm and (self.adaptive or sampler.max_bits is not None)
+        self.prices = RowPrices()
+        self.point = run.start
+        self.forms: list[_Form] = []
         run.info["sampler"] = sampler.info
-        refine = Refiner(run)
-        prices, thermostat = RowPrices(), Thermostat(run.program)
-        program = None
-        points = None
-        reads = int(K("READS", 8))
-        for used in run.steps(100):
-            if program is not run.program:
-                program = run.program
-                qubo = to_qubo(program, penalty=np.ones(program.num_rows))
-                prices.cover(program, qubo.row_scales, np.full(program.num_rows, np.nan))
-                form = qubo._by_row(qubo._layout.forms.form, 0.0)
-                mask = np.isin(form, (1, 2, 3) if K("TWO", 0) else (1, 2))
-            with run.timer("compile"):
-                q = qubo.reweighted(prices.weights, prices.multipliers * mask)
-                q.coefficients
-            initial = None
-            if points is not None:
-                if run.pool and run.rng.random() < K("ELITE", 0.1):
-                    points[run.rng.integers(len(points))] = run.pool[run.rng.integers(len(run.pool))].point
-                initial = q.encode_values(points)
-            sweeps = int(K("SWEEPS", 100))
-            with run.timer("sample"):
-                bits = sampler.sample(q, num_reads=reads, num_sweeps=sweeps, beta_range=thermostat.beta_range(), seed=run.next_seed(), time_limit=run.remaining, initial=initial)
-            before, points = points, q.values(bits)
-            run.offer(points)
-            run.record(q, bits)
-            run.weights = prices.weights
-            with run.timer("learn"):
-                rate = max(K("RATE", 0.4), 2 / np.sqrt(run.num_steps))
-                prices.learn(program, points, rate, run.best.cost if run.best else np.inf)
-                if before is not None:
-                    ones = (points != program.lower).sum(axis=1).mean()
-                    support = max(min(ones, program.num_variables - ones), 1)
-                    far = max(K("MIN", 2), K("FAR", 0.4) * support * (1 - K("SHRINK", 0) * used))
-                    thermostat.learn(((points != before).sum(axis=1) > far).mean(), rate)
-            refine(points[np.argsort(prices.costs(program, points))[:2]]) if settings.polish else None
-        run.info.update(T=thermostat.temperature, W=np.median(prices.weights * qubo.row_scales**2) if program.num_rows else 0, bits=q.num_bits, couplings=q.num_couplings)
+        self._compile()
+        self.refine = Refiner(run)
+
+    def search(self) -> None:
+        run = self.run
+        last_gain, took = 0, 0.0
+        for _ in run.steps(self._default_steps()):
+            # A step cannot be cut short, so none is begun that would overrun the limit by much.
+            if run.remaining is not None and took > run.remaining + 0.25:
+                return
+            began, best = run.elapsed, run.best
+            if self.forms[0].qubo.program is not run.program:
+                self._compile()
+            self._step(self.forms[-1 if run.num_steps % 4 == 1 else 0])
+            took = run.elapsed - began
+            last_gain = last_gain if run.best is best else run.num_steps
+            stalled = run.best is not None and run.num_steps - last_gain >= _REMOTE_PATIENCE
+            run.finished |= self.forms[0].qubo.num_bits == 0 and self.forms[0].qubo.program is run.program
+            run.finished |= self.sampler.remote and stalled and run.settings.max_steps is None
+
+    def _compile(self) -> None:
+        run, max_bits = self.run, self.sampler.max_bits
+        program, options = run.program, dict(run.settings.compile_options)
+        penalty = np.ones(program.num_rows) if self.adaptive else run.settings.penalty
+        if max_bits is not None:
+            options["max_couplings"] = math.inf  # it is never assembled
+        with run.timer("compile"):
+            qubos = {False: (whole := to_qubo(program, penalty=penalty, **options))}
+            if self.walks and self.adaptive and "inequality" not in options and K("HOLD", 1):
+                lean = to_qubo(program, penalty=penalty, inequality="unbalanced", **options)
+                if lean.num_bits < whole.num_bits:
+                    fits = (max_bits is None or whole.num_bits <= max_bits) and K("HOLD", 1) < 2
+                    qubos = {True: lean} | (qubos if fits else {})
+        fixed = program.choices.penalty if self.adaptive else dict(enumerate(whole.weights))
+        self.prices.cover(program, whole.row_scales, fixed)
+        known = {form.holds_slack: form.thermostat for form in self.forms}
+        self.forms = [
+            _Form(held, known.get(held) or Thermostat(program), qubo) for held, qubo in qubos.items()
+        ]
+
+    def _step(self, form: _Form) -> None:
+        run, prices, program = self.run, self.prices, form.qubo.program
+        if run.pool and run.rng.random() < K("ELITE", 0.1):
+            self.point = run.pool[run.rng.integers(len(run.pool))].point
+        start = self.point if self.walks else None
+        with run.timer("compile"):
+            qubo, initial = self._weighted(form, start)
+        points = qubo.values(self._sample(qubo, form, initial))
+        run.weights = prices.weights
+        run.offer(points)
+
+        with run.timer("adapt"):
+            order = np.argsort(prices.costs(program, points), kind="stable")
+            points = points[order[: self._effort(qubo)[0]]]
+            rate = max(K("RATE", 0.4), 2 / math.sqrt(run.num_steps))
+            if self.adaptive:
+                prices.learn(program, points, run.best.cost if run.best else math.inf, rate)
+            if start is not None:
+                form.thermostat.learn(program, start, points, self.sampler.max_bits, rate)
+            self.point = points[0]
+        self.refine(points[: max(1, len(points) // 4)])
+
+    def _weighted(self, form: _Form, start: Floats | None) -> tuple[Qubo, Bits | None]:
+        qubo, weights, shifts = form.qubo, self.prices.weights, self.prices.shifts
+        initial = None if start is None else qubo.encode_values(start)
+        if form.holds_slack:
+            held = np.zeros(qubo.num_bits, np.int8) if initial is None else initial
+            return hold_slack(qubo, weights, shifts, held), initial
+        return (shifted(qubo, weights, shifts) if self.adaptive else qubo), initial
+
+    def _sample(self, qubo: Qubo, form: _Form, initial: Bits | None) -> Bits:
+        run = self.run
+        num_reads, num_sweeps = self._effort(qubo)
+        if initial is None:
+            form.thermostat.melt(self.prices.barriers[form.qubo.penalized])
+        with run.timer("sample"):
+            bits = self.sampler.sample(
+                qubo,
+                num_reads=num_reads,
+                num_sweeps=num_sweeps,
+                beta_range=form.thermostat.beta_range(),
+                seed=run.next_seed(),
+                time_limit=run.remaining,
+                initial=initial,
+            )
+        if self.sampler.max_bits is None:
+            run.record(qubo, bits)
+        return bits
+
+    def _effort(self, qubo: Qubo) -> tuple[int, int]:
+        """Return the reads and the sweeps of one step. They depend on sizes, never on the clock."""
+        if self.sampler.remote:
+            reads, sweeps = 100, 300
+        else:
+            reads, sweeps = (int(K("READS", 4)), int(K("SWEEPS", 40))) if self.walks else (16, 300)
+            sweeps = int(np.clip(0.2 * _WORK_PER_SECOND / self._sweep_work(qubo) / reads, 4, sweeps))
+        return self.run.settings.num_reads or reads, sweeps
+
+    def _sweep_work(self, qubo: Qubo) -> float:
+        bits = min(qubo.num_bits, self.sampler.max_bits or qubo.num_bits)
+        couplings = bits**2 // 8 if self.sampler.max_bits else qubo.num_couplings
+        return self.sampler.sweep_cost * (20 * bits + couplings + 1)
+
+    def _default_steps(self) -> int:
+        if self.sampler.remote:
+            return 2 * _REMOTE_PATIENCE
+        qubo = self.forms[-1].qubo
+        reads, sweeps = self._effort(qubo)
+        seconds = 0.002 + reads * sweeps * self._sweep_work(qubo) / _WORK_PER_SECOND
+        least = 20 * math.ceil(qubo.num_bits / (self.sampler.max_bits or math.inf)) or 20
+        return max(round(0.7 / seconds), least)

@@ -10,6 +10,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -25,6 +26,8 @@ POOL_SIZE = 10
 # With no limit given and nothing feasible yet, a method goes on for this many times its default.
 _PATIENCE = 5
 _LEAST_SECONDS = 0.25
+
+_running_timer: ContextVar[str | None] = ContextVar("running_timer", default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,13 +153,18 @@ class Run:
 
     @contextmanager
     def timer(self, name: str) -> Iterator[None]:
-        """Add the time of a block to ``times[name]``."""
-        before = time.perf_counter()
+        """Add the time of a block to ``times[name]``, less that of the timers inside it."""
+        outer, before = _running_timer.get(), time.perf_counter()
+        token = _running_timer.set(name)
         try:
             yield
         finally:
+            _running_timer.reset(token)
+            spent = time.perf_counter() - before
             with self._lock:
-                self.times[name] += time.perf_counter() - before
+                self.times[name] += spent
+                if outer is not None:
+                    self.times[outer] -= spent
 
     def warm_up(self, load: Callable[[], float | None]) -> None:
         """Load libraries or kernels. ``load`` returns the seconds it compiled, which are free."""
