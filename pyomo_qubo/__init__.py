@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 from pyomo_qubo.errors import InfeasibleError, ModelError, QuboWarning, TooLargeError
 from pyomo_qubo.files import write_atomically
 from pyomo_qubo.jit import compile_kernels, inner_kernel, kernel
-from pyomo_qubo.plugin.lazy_rows import add_broken_rows, add_lazy_rows
+from pyomo_qubo.program.lazy_rows import add_broken_rows, add_lazy_rows
 from pyomo_qubo.plugin.registry import register_solvers
 from pyomo_qubo.plugin.transformation import register_transformation
 from pyomo_qubo.samplers.base import SamplerError
 from pyomo_qubo.samplers.registry import open_sampler
 
 if TYPE_CHECKING:
+    from pyomo_qubo.comparison.compare import compare
+    from pyomo_qubo.comparison.sweep import sweep_penalty
+    from pyomo_qubo.comparison.table import Comparison
+    from pyomo_qubo.comparison.trial import Trial
     from pyomo_qubo.compiler.compile import to_qubo
     from pyomo_qubo.compiler.cqm import to_cqm
     from pyomo_qubo.compiler.decoding import Solution
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
     from pyomo_qubo.program.program import Program
 
 __all__ = [
+    "Comparison",
     "InfeasibleError",
     "ModelError",
     "Program",
@@ -30,14 +35,17 @@ __all__ = [
     "SamplerError",
     "Solution",
     "TooLargeError",
+    "Trial",
     "add_broken_rows",
     "add_lazy_rows",
+    "compare",
     "compile_kernels",
     "inner_kernel",
     "kernel",
     "open_sampler",
     "read_map",
     "read_model",
+    "sweep_penalty",
     "to_cqm",
     "to_qubo",
     "write_atomically",
@@ -45,11 +53,15 @@ __all__ = [
 
 # These need scipy or dimod, so they are imported on first use.
 _PUBLIC = {
+    "Comparison": "comparison.table",
     "Program": "program.program",
     "Qubo": "compiler.qubo",
     "Solution": "compiler.decoding",
+    "Trial": "comparison.trial",
+    "compare": "comparison.compare",
     "read_map": "compiler.map_file",
     "read_model": "program.from_file",
+    "sweep_penalty": "comparison.sweep",
     "to_cqm": "compiler.cqm",
     "to_qubo": "compiler.compile",
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -21,11 +20,7 @@ def shifted(qubo: Qubo, weights: Floats, shifts: Floats) -> Qubo:
     A row that needs no slack keeps its own penalty, which is zero wherever the row holds.
     """
     forms = qubo._by_row(qubo._layout.forms.form, Form.ALWAYS_HOLDS)
-    squared = (
-        (forms == Form.EQUALITY)
-        | (forms == Form.SLACK)
-        | ((forms == Form.TWO_VALUES) * bool(int(os.environ.get("TWO", 0))))
-    )
+    squared = (forms == Form.EQUALITY) | (forms == Form.SLACK)
     return qubo.reweighted(weights, 2 * weights * shifts * squared)
 
 
@@ -33,7 +28,7 @@ def hold_slack(qubo: Qubo, weights: Floats, shifts: Floats, bits: NDArray[np.int
     """Return `shifted` with each slack held at the value that is best for ``bits``.
 
     ``qubo`` is compiled with ``inequality="unbalanced"``, and so has no slack bits. A row that is
-    d flips away from its side has its weight divided by 1 + d², or it would act as an equality.
+    d flips away from its side has its weight divided by 1 + 2d², or it would act as an equality.
     """
     qubo = shifted(qubo, weights, shifts)
     layout, penalties = qubo._layout, qubo._penalties
@@ -47,12 +42,11 @@ def hold_slack(qubo: Qubo, weights: Floats, shifts: Floats, bits: NDArray[np.int
     nearest = np.clip(penalties.residuals(bits.astype(float))[held] + shift, low, high)
     distance = np.minimum(nearest - low, high - nearest) * unit / qubo.row_scales[rows]
     new = Weights(qubo._weights.weights.copy(), qubo._weights.multipliers.copy())
-    new.weights[held] /= 1 + float(os.environ.get("LOOSE", 1)) * distance**2
+    new.weights[held] /= 1 + 2 * distance**2
     new.multipliers[held] = 2 * new.weights[held] * (shift - nearest)
     square, slope = penalties.square.copy(), penalties.slope.copy()
     square[held], slope[held] = 1.0, 0.0
     result = replace(qubo, _weights=new, _penalties=replace(penalties, square=square, slope=slope))
-    result._penalties.__dict__["transposed"] = penalties.transposed
     result.__dict__["decoder"] = qubo.decoder
     return result
 
@@ -63,7 +57,7 @@ class Expansion:
     def __init__(self, qubo: Qubo, bits: NDArray[np.int8]) -> None:
         penalties, weights = qubo._penalties, qubo._weights.weights
         self.state = state = bits.astype(float)
-        self._rows, self._columns = penalties.matrix, penalties.transposed
+        self._rows, self._columns = penalties.matrix, penalties.matrix.T.tocsr()
         self._curvature = 2 * weights * penalties.square
         terms = replace(penalties.terms, value=penalties.terms.value * weights[penalties.terms.row])
         terms += penalties.cost_products

@@ -14,7 +14,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_qubo.errors import InfeasibleError, ModelError
-from pyomo_qubo.plugin.lazy_rows import lazy_rows_of
+from pyomo_qubo.program.lazy_rows import lazy_rows_of
 from pyomo_qubo.program.bounds import whole_bounds
 from pyomo_qubo.program.logic import algebraic_form
 from pyomo_qubo.program.names import Names, listed

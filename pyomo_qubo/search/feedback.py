@@ -76,7 +76,7 @@ class RowPrices:
         broken = program.violations(points) != 0
         tempted = broken.any(axis=1) & (program.costs(points) < best)
         rise = np.where(tempted, 1.0, K("ALPHA", 0.15)) @ broken / len(points)
-        change = rate * (rise - K("DECAY", 0.2) * (1 - tempted.mean()))
+        change = rate * (rise - K("DECAY", 0.1) * (1 - tempted.mean()))
         moved = np.clip(self.weights * np.exp(change), self._first / _RANGE, self._first * _RANGE)
         self.weights = np.where(self._adaptive, moved, self.weights)
 
@@ -87,7 +87,7 @@ class RowPrices:
         steps = np.clip(residual / self._scales, -1.0, 1.0)
         step = np.where(broken, np.sign(steps), steps).mean(axis=0) * self._adaptive
         limit = K("CAP", 4) * self._scales
-        self.shifts = np.clip(self.shifts + K("MU", 0.7) * rate * step * self._scales, -limit, limit)
+        self.shifts = np.clip(self.shifts + K("MU", 0.4) * rate * step * self._scales, -limit, limit)
 
 
 class Thermostat:

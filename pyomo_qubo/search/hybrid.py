@@ -71,7 +71,7 @@ class Decomposer(Sampler):
     def _blocks(self, expansion: Expansion) -> list[Ints]:
         count = len(expansion.state)
         room = self._child.capacity or self.max_bits
-        size = min(self.max_bits, room, count)
+        size = min(self.max_bits, getattr(self._child, "max_block_bits", room), room, count)
         available = np.ones(count, bool)
         return [
             related_bits(expansion, size, available, self._run.rng)

@@ -15,7 +15,7 @@ from pyomo_qubo.samplers.base import Bits, Sampler
 from pyomo_qubo.samplers.registry import open_sampler
 from pyomo_qubo.search.feedback import K, RowPrices, Thermostat
 from pyomo_qubo.search.refinement import Refiner
-from pyomo_qubo.search.run import Run
+from pyomo_qubo.search.run import Answer, Run
 
 # Work counts the terms that sweeps may touch; Ocean's annealer does about 2e9 of them a second.
 _WORK_PER_SECOND = 2e9
@@ -47,11 +47,9 @@ class PenaltyLoop:
         self.adaptive = run.settings.penalty == "adaptive"
         # A sampler that takes no start gives independent reads, and so does a fixed penalty.
         self.walks = sampler.warm and (self.adaptive or sampler.max_bits is not None)
-        self.prices = RowPrices()
-        self.point = run.start
-        self.forms: list[_Form] = []
         run.info["sampler"] = sampler.info
-        self._compile()
+        self._begin_walk(run.start)
+        self.leader = run.best
         self.refine = Refiner(run)
 
     def search(self) -> None:
@@ -62,6 +60,8 @@ class PenaltyLoop:
             if run.remaining is not None and took > run.remaining + 0.25:
                 return
             began, best = run.elapsed, run.best
+            if run.num_steps - self.gained > max(K("STALL", 150), K("SF", 1) * (self.gained - self.began)) * (1 if self.leader else 5):
+                self._begin_walk(None)
             if self.forms[0].qubo.program is not run.program:
                 self._compile()
             self._step(self.forms[-1 if run.num_steps % 4 == 1 else 0])
@@ -93,25 +93,38 @@ class PenaltyLoop:
 
     def _step(self, form: _Form) -> None:
         run, prices, program = self.run, self.prices, form.qubo.program
-        if run.pool and run.rng.random() < K("ELITE", 0.1):
-            self.point = run.pool[run.rng.integers(len(run.pool))].point
+        if self.leader and run.rng.random() < K("ELITE", 0.1):
+            self.point = self.leader.point
         start = self.point if self.walks else None
         with run.timer("compile"):
             qubo, initial = self._weighted(form, start)
         points = qubo.values(self._sample(qubo, form, initial))
         run.weights = prices.weights
-        run.offer(points)
+        self._follow(points[run.offer(points)])
 
         with run.timer("adapt"):
             order = np.argsort(prices.costs(program, points), kind="stable")
             points = points[order[: self._effort(qubo)[0]]]
             rate = max(K("RATE", 0.4), 2 / math.sqrt(run.num_steps))
             if self.adaptive:
-                prices.learn(program, points, run.best.cost if run.best else math.inf, rate)
+                prices.learn(program, points, self.leader.cost if self.leader else math.inf, rate)
             if start is not None:
                 form.thermostat.learn(program, start, points, self.sampler.max_bits, rate)
             self.point = points[0]
-        self.refine(points[: max(1, len(points) // 4)])
+        self._follow(self.refine(points[: max(1, len(points) // 4)]))
+
+    def _follow(self, feasible: Floats) -> None:
+        costs = self.run.program.costs(feasible)
+        if len(costs) and (self.leader is None or costs.min() < self.leader.cost):
+            self.leader = Answer(float(costs.min()), feasible[costs.argmin()])
+            self.gained = self.run.num_steps
+
+    def _begin_walk(self, point: Floats | None) -> None:
+        """Forget the prices and the temperatures: they hold the last walk in its valley."""
+        self.point, self.leader = point, None
+        self.began = self.gained = self.run.num_steps
+        self.prices, self.forms = RowPrices(), []
+        self._compile()
 
     def _weighted(self, form: _Form, start: Floats | None) -> tuple[Qubo, Bits | None]:
         qubo, weights, shifts = form.qubo, self.prices.weights, self.prices.shifts

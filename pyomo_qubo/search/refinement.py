@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from pyomo_qubo.program.program import Floats, Program
 from pyomo_qubo.search.continuous import Settler, settled_columns
 from pyomo_qubo.search.run import Run
@@ -21,10 +19,10 @@ class Refiner:
             run.warm_up(_load_polish)
 
     def __call__(self, points: Floats) -> Floats:
-        """Return the points as refined."""
+        """Return the points that are feasible once refined."""
         run = self._run
         if not run.settings.polish or not len(points):
-            return points
+            return points[:0]
         with run.timer("polish"):
             if self._program is not run.program:
                 from pyomo_qubo.search.polish import Polisher
@@ -36,8 +34,7 @@ class Refiner:
             with run.timer("lp"):
                 left = run.remaining
                 points = self._settle(points, time_limit=left and left / len(points))
-        run.offer(points, reads=False)
-        return np.asarray(points)
+        return points[run.offer(points, reads=False)]
 
 
 def _load_polish() -> float:

@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyomo_qubo.program.program import TOLERANCE, Bools, Floats, Program
+from pyomo_qubo.program.program import Bools, Floats, Program
+from pyomo_qubo.program.tolerance import TOLERANCE
 
 if TYPE_CHECKING:
     from pyomo_qubo.compiler.qubo import Qubo
