@@ -5,10 +5,14 @@ from typing import Annotated
 
 import typer
 
+from pyomo_qubo.cli.compare import compare
 from pyomo_qubo.cli.compile import compile_model
+from pyomo_qubo.cli.dwave import check_dwave
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("compile")(compile_model)
+app.command()(compare)
+app.command("check-dwave")(check_dwave)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,86 @@
+"""``pyomo-qubo compare``."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option, echo
+
+import pyomo_qubo
+from pyomo_qubo.cli.errors import NO_ANSWER, reporting_errors
+from pyomo_qubo.cli.loading import load_model
+from pyomo_qubo.cli.options import ModelFile
+from pyomo_qubo.comparison.table import check_extension
+
+
+def compare(
+    file: ModelFile,
+    solver: Annotated[
+        list[str] | None,
+        Option(
+            help="Any Pyomo solver. Repeat it, or separate names by commas.",
+            show_default="highs,cbc,qubo; for a sweep qubo.neal",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds for each run.", show_default="10; for a sweep 1")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="The first seed.")] = 0,
+    seeds: Annotated[int, Option(min=1, help="Runs of each solver, on successive seeds.")] = 1,
+    threads: Annotated[int, Option(min=1, help="Threads for each run.")] = 1,
+    best_known: Annotated[float | None, Option(help="Measure gaps to this objective.")] = None,
+    sweep: Annotated[
+        str | None,
+        Option(metavar="WEIGHTS", help="Compare penalty weights, such as 1,10,100, or 'auto'."),
+    ] = None,
+    out: Annotated[
+        list[Path] | None,
+        Option(help="Write the table (.csv, .json, .md) or its plot (.png, .svg). Repeatable."),
+    ] = None,
+) -> None:
+    """Solve a model with several solvers, and show them side by side."""
+    with reporting_errors():
+        for path in out or ():
+            _check_target(path)
+        names = ",".join(solver or ()).replace(",", " ").split()
+        shared: dict[str, Any] = {
+            "seeds": range(seed, seed + seeds),
+            "threads": threads,
+            "best_known": best_known,
+            "progress": _announce if sys.stderr.isatty() else None,
+        }
+        if time_limit is not None:
+            shared["time_limit"] = time_limit
+        if sweep is None:
+            shared |= {"solvers": names} if solver else {}
+            table = pyomo_qubo.compare(load_model(file), **shared)
+        else:
+            if len(names) > 1:
+                raise ValueError("A sweep takes one --solver.")
+            shared |= {"solver": names[0]} if names else {}
+            table = pyomo_qubo.sweep_penalty(load_model(file), _weights(sweep), **shared)
+        echo(table)
+        for path in out or ():
+            table.write(path)
+            echo(f"Wrote {path}.")
+        if not any(row["answers"] for row in table.rows()):
+            raise Exit(NO_ANSWER)
+
+
+def _check_target(path: Path) -> None:
+    """Refuse a file that could not be written, before any time is spent."""
+    check_extension(path)
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ValueError(f"Cannot write {path}: name a file in a folder that you may write to.")
+
+
+def _weights(text: str) -> list[float] | None:
+    try:
+        return None if text == "auto" else [float(weight) for weight in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--sweep takes 'auto' or numbers like 1,10,100, not {text!r}.") from None
+
+
+def _announce(solver: str, seed: int) -> None:
+    echo(f"Running {solver}, seed {seed} (Ctrl-C stops)", err=True)

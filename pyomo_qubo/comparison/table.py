@@ -1,0 +1,161 @@
+"""Trials summed up in one row for each solver."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from math import isfinite
+from os import PathLike
+from pathlib import Path
+from statistics import median
+from typing import TYPE_CHECKING, Any
+
+from pyomo_qubo.comparison import layouts, plots
+from pyomo_qubo.comparison.trial import ANSWERED, STATUSES, Trial
+from pyomo_qubo.files import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+FORMAT = 1
+EXTENSIONS = (".csv", ".json", ".md", ".png", ".svg")
+
+
+def check_extension(path: Path) -> str:
+    """Return the extension of ``path``, if a comparison can be written to it."""
+    if path.suffix.lower() not in EXTENSIONS:
+        raise ValueError(f"Cannot write {path}: end the name in one of {', '.join(EXTENSIONS)}.")
+    return path.suffix.lower()
+
+
+class Comparison:
+    """The trials of several solvers on one problem. Print it, export it or plot it.
+
+    Gaps are measured to ``reference``: ``best_known`` if given, else the best bound that any
+    solver proved, else the best answer.
+    """
+
+    def __init__(
+        self, trials: Iterable[Trial], *, maximize: bool = False, best_known: float | None = None
+    ) -> None:
+        if best_known is not None and not isfinite(best_known):
+            raise ValueError(f"best_known must be a finite number, not {best_known}.")
+        self.trials = tuple(trials)
+        self.maximize = maximize
+        self._sign = -1 if maximize else 1
+        self.reference, self._reference_kind = self._choose_reference(best_known)
+
+    def best(self, solver: str | None = None) -> Trial:
+        """Return the trial with the best answer, of one solver or of all."""
+        trials = [trial for trial in self.trials if solver in (None, trial.solver)]
+        answered = [(self._sign * t.objective, t) for t in trials if t.objective is not None]
+        if not answered:
+            raise LookupError(f"The comparison holds no answer from {solver or 'any solver'}.")
+        return min(answered, key=lambda pair: pair[0])[1]
+
+    def gap(self, objective: float | None) -> float | None:
+        """Return by what share of the reference ``objective`` is worse than it."""
+        if objective is None or self.reference is None:
+            return None
+        worse_by = self._sign * (objective - self.reference)
+        return worse_by / (abs(self.reference) or abs(objective)) if worse_by else 0.0
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Return one record for each solver: medians over the seeds that gave an answer."""
+        solvers = dict.fromkeys(trial.solver for trial in self.trials)
+        return [self._summarise([t for t in self.trials if t.solver == name]) for name in solvers]
+
+    def to_dataframe(self) -> DataFrame:
+        """Return the rows as a pandas data frame, indexed by solver."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("A data frame needs pandas: run `pip install pandas`.") from error
+        return pandas.DataFrame(self.rows(), columns=layouts.KEYS).set_index("solver")
+
+    def to_csv(self) -> str:
+        return layouts.as_csv(self.rows())
+
+    def to_markdown(self) -> str:
+        return layouts.as_markdown(self.rows(), self._caption())
+
+    def to_json(self) -> str:
+        """Return the rows and every trial, with its history."""
+        kept = [field.name for field in fields(Trial) if field.name != "answer"]
+        document = {
+            "format": FORMAT,
+            "maximize": self.maximize,
+            "reference": self.reference,
+            "reference_kind": self._reference_kind,
+            "rows": self.rows(),
+            "trials": [{name: getattr(trial, name) for name in kept} for trial in self.trials],
+        }
+        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+    def plot(self) -> Figure:
+        """Return a matplotlib figure of each trial's best objective against time."""
+        return plots.quality_against_time(self.trials, self.reference, self._reference_kind)
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the table (.csv, .json, .md) or its plot (.png, .svg), by the extension."""
+        extension = check_extension(Path(path))
+        tables = {".csv": self.to_csv, ".json": self.to_json, ".md": self.to_markdown}
+        if extension in tables:
+            write_atomically(path, tables[extension]())
+        else:
+            write_atomically(path, plots.picture(self.plot(), extension[1:]))
+
+    def __repr__(self) -> str:
+        return layouts.as_text(self.rows(), self._caption())
+
+    def _repr_html_(self) -> str:
+        return layouts.as_html(self.rows(), self._caption())
+
+    def _choose_reference(self, best_known: float | None) -> tuple[float | None, str]:
+        if best_known is not None:
+            return float(best_known), "best known value"
+        sign = self._sign
+        answers = [sign * trial.objective for trial in self.trials if trial.objective is not None]
+        bounds = [sign * trial.bound for trial in self.trials if trial.bound is not None]
+        if bounds:
+            # Within a solver's tolerance, a bound may lie beyond a checked answer.
+            return sign * min([max(bounds), *answers]), "best bound"
+        return (sign * min(answers), "best answer") if answers else (None, "")
+
+    def _caption(self) -> str:
+        if self.reference is None:
+            return ""
+        return f"Gaps are to the {self._reference_kind}, {layouts.number(self.reference)}."
+
+    def _summarise(self, trials: list[Trial]) -> dict[str, Any]:
+        answered = [trial for trial in trials if trial.status in ANSWERED]
+        objective = _over(median, answered, "objective")
+        statuses = sorted((trial.status for trial in answered or trials), key=STATUSES.index)
+        return {
+            "solver": trials[0].solver,
+            # "optimal" only if every answer is; without answers, the most telling outcome.
+            "status": statuses[-1] if answered else statuses[0],
+            "runs": len(trials),
+            "answers": len(answered),
+            "objective": objective,
+            "gap": self.gap(objective),
+            "spread": _over(_range, answered, "objective") if len(answered) > 1 else None,
+            "time_to_best": _over(median, answered, "time_to_best"),
+            "time_to_best_is_upper_bound": any(not trial.history for trial in answered),
+            "seconds": _over(median, trials, "seconds"),
+            "bits": _over(max, trials, "bits"),
+            "couplings": _over(max, trials, "couplings"),
+            "feasible_reads": _over(median, trials, "feasible_reads"),
+            "note": " ".join(dict.fromkeys(trial.note for trial in trials if trial.note)),
+        }
+
+
+def _range(values: list[float]) -> float:
+    return max(values) - min(values)
+
+
+def _over(statistic: Callable[[list[Any]], Any], trials: list[Trial], name: str) -> Any:
+    values = [value for trial in trials if (value := getattr(trial, name)) is not None]
+    return statistic(values) if values else None
