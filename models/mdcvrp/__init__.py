@@ -1,6 +1,7 @@
 """Multi-depot capacitated vehicle routing, static and dynamic, through Pyomo and QUBOs."""
 
 from mdcvrp.checker import check
+from mdcvrp.comparing import compare
 from mdcvrp.dispatch.model import build_dynamic_model
 from mdcvrp.dispatch.replanning import replan
 from mdcvrp.dispatch.simulation import simulate
@@ -26,6 +27,7 @@ __all__ = [
     "build_dynamic_model",
     "build_model",
     "check",
+    "compare",
     "from_tables",
     "make_plan",
     "plan_from",

@@ -3,6 +3,7 @@
 import typer
 
 from mdcvrp.cli.check import check
+from mdcvrp.cli.compare import compare
 from mdcvrp.cli.plot import plot
 from mdcvrp.cli.replan import replan
 from mdcvrp.cli.simulate import simulate
@@ -17,6 +18,7 @@ app = typer.Typer(
 )
 app.command()(solve)
 app.command()(check)
+app.command()(compare)
 app.command()(replan)
 app.command()(simulate)
 app.command()(plot)
