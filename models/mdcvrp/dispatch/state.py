@@ -120,13 +120,12 @@ class DispatchState:
 
         They drive without a pause, or with ``wait`` leave as late as is safe for the day's end.
         """
-        self._require_later(time)
-        if time == self.time:
+        if (time := self._later(time)) == self.time:
             return self
         trips = within_limits(self.instance, self.trips, self.pins, self.time)
         for name, trip in trips.items():
             trips[name] = drive(self.instance, trip, self.time, time, wait=wait)
-        return replace(self, time=float(time), trips=trips)._settled()
+        return replace(self, time=time, trips=trips)._settled()
 
     def report(
         self,
@@ -142,7 +141,7 @@ class DispatchState:
         With no ``time``, the clock moves to the earliest moment at which the report can be true.
         """
         if time is not None:
-            self._require_later(time)
+            time = self._later(time)
         next_stops = {k: stop for k, stop in next_stops.items() if self._trip(k).in_service}
         claims = self._claims(served, next_stops, time)
         trips = dict(self.trips)
@@ -163,7 +162,7 @@ class DispatchState:
         if time is None:
             legs = [leg for trip in trips.values() for leg in trip.legs]
             time = max([self.time, *(leg.ready if leg.finished else leg.left for leg in legs)])
-        state = replace(self, time=float(time), trips=trips)
+        state = replace(self, time=time, trips=trips)
         for stop in self.cancelled.intersection(next_stops.values()):
             state = state._uncommitted(stop)
         return state._settled()
@@ -307,11 +306,12 @@ class DispatchState:
         wanted = "(longitude, latitude)" if self.instance.geographic else "two numbers (x, y)"
         raise InputError(f"The position of vehicle {vehicle!r} must be {wanted}, not {position!r}.")
 
-    def _require_later(self, time: float) -> None:
+    def _later(self, time: float) -> float:
         if not abs(time) <= MAX_NUMBER:
             raise InputError(f"The time must be a finite number, not {time!r}.")
         if time < self.time:
             raise InputError(f"The day is at time {self.time:.10g}; it cannot go back to {time:g}.")
+        return float(time)
 
     @staticmethod
     def _require_once(names: Iterable[str], kind: str) -> None:
