@@ -84,6 +84,20 @@ def _cache_class() -> type:
                 digest.update(Path(path).read_bytes())
             return (*super()._index_key(signature, codegen), digest.hexdigest())
 
+        def load_overload(self, signature: object, context: object) -> Any:
+            try:
+                return super().load_overload(signature, context)
+            except Exception:
+                # The files are damaged, or name a class that a new release no longer has.
+                with contextlib.suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, signature: object, result: object) -> None:
+            # A full disk costs only the next process its time.
+            with contextlib.suppress(OSError):
+                super().save_overload(signature, result)
+
     return Cache
 
 

@@ -43,6 +43,16 @@ def test_a_change_in_a_called_file_compiles_again_and_nothing_else_does(tmp_path
     assert run_outer(tmp_path) == ("2", 1)
 
 
+def test_a_cache_that_cannot_be_read_is_written_anew(tmp_path):
+    (tmp_path / "outer.py").write_text(OUTER)
+    (tmp_path / "inner.py").write_text(INNER.format(1))
+    run_outer(tmp_path)
+    [index] = tmp_path.rglob("outer*.nbi")
+    index.write_bytes(index.read_bytes()[:-40])
+    assert run_outer(tmp_path) == ("1", 1)
+    assert run_outer(tmp_path) == ("1", 0)
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "outer.py").write_text(OUTER)
     (tmp_path / "inner.py").write_text(INNER.format(1))
