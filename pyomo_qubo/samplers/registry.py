@@ -16,6 +16,7 @@ SAMPLERS = {
     "qubo.tabu": "pyomo_qubo.samplers.local:TabuSearchSampler",
     "qubo.sqa": "pyomo_qubo.samplers.local:QuantumAnnealingSampler",
     "qubo.exact": "pyomo_qubo.samplers.exact:ExactSampler",
+    "qubo.anneal": "pyomo_qubo.search.annealer.sampler:AnnealSampler",
     "qubo.qpu": "pyomo_qubo.samplers.cloud.qpu:QpuSampler",
     "qubo.leap": "pyomo_qubo.samplers.cloud.leap:LeapSampler",
     "qubo.dwave": "pyomo_qubo.samplers.cloud.automatic:AutomaticSampler",

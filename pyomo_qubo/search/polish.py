@@ -9,7 +9,6 @@ import numpy as np
 from pyomo_qubo.program.program import Floats, Program
 from pyomo_qubo.search.annealer.kernels import walk_on
 from pyomo_qubo.search.annealer.landscape import Landscape, warm_up
-from pyomo_qubo.search.annealer.reduction import Reduction
 
 __all__ = ["Polisher", "warm_up"]
 
@@ -23,15 +22,13 @@ class Polisher:
     """Lowers the violation of rows first and the cost second, until no short chain does either."""
 
     def __init__(self, program: Program) -> None:
-        self._reduction = Reduction(program)
-        self._landscape = landscape = Landscape(self._reduction.program)
+        self._landscape = landscape = Landscape(program)
         self._state = state = landscape.new_state(seed=0)
         rows, walk = state.rows, state.walk[0]
-        price = 100.0 * landscape.cost_steps().max()
+        price = 100.0 * landscape.cost_steps.max()
         rows["margin"] = rows["over"] = rows["under"] = price / rows["unit"]
-        walk["depth"], walk["breadth"], walk["fills"] = _DEPTH, 32, 1
-        walk["toll"], walk["trust"], walk["focus"], walk["byrow"] = 0.2, 1.0, 0.3, 0.5
-        walk["period"] = walk["patience"] = 2 * len(state.columns) + 20
+        walk["depth"], walk["breadth"], walk["toll"], walk["trust"] = _DEPTH, 32, 0.2, 1.0
+        walk["period"], walk["patience"] = _SLICE, 2 * len(state.columns) + 20
 
     def __call__(self, points: Floats, *, stop: Callable[[], bool] = lambda: False) -> Floats:
         """Return each of a stack of points after its descent. A feasible one never gets worse.
@@ -39,7 +36,7 @@ class Polisher:
         Once ``stop()`` is true, the remaining points come back as they are.
         """
         polished = np.array(points, dtype=float, ndmin=2)
-        if len(self._reduction.free):
+        if len(self._state.columns):
             for point in polished:
                 if stop():
                     break
@@ -48,12 +45,10 @@ class Polisher:
 
     def _descend(self, point: Floats, stop: Callable[[], bool]) -> Floats:
         state, walk = self._state, self._state.walk[0]
-        self._landscape.load(state, self._reduction.shrink(point))
-        walk["record"] = np.inf
-        state.best[:] = state.columns["value"]
+        self._landscape.begin(state, point)
         for _ in range(_MOST_SLICES):
             walk_on(state, _SLICE, 1.0)
             if walk["idle"] >= walk["patience"] or stop():
                 break
         found = walk["record"] < np.inf
-        return self._reduction.expand(state.best if found else state.columns["value"])
+        return self._landscape.reduction.expand(state.best if found else state.columns["value"])

@@ -17,7 +17,7 @@ from pyomo_qubo.search.annealer.moves import (
     try_step,
     uniform,
 )
-from pyomo_qubo.search.annealer.records import State
+from pyomo_qubo.search.annealer.records import FARTHEST, State
 
 
 @inner_kernel
@@ -89,7 +89,7 @@ def random_step(state: State) -> tuple[int, float]:
     walk = state.walk[0]
     index = np.int64(uniform(walk) * len(state.columns))
     # By way of a row, the few variables that are switched on are drawn as often as the rest.
-    if len(state.rows) and uniform(walk) < walk.byrow:
+    if len(state.rows) and uniform(walk) < 0.5:
         row = state.rows[np.uint32(uniform(walk) * len(state.rows))]
         raising = uniform(walk) < 0.5
         first = row.first if raising else row.first_both
@@ -120,11 +120,11 @@ def random_step(state: State) -> tuple[int, float]:
         size = math.copysign(reach * 1e-5 ** (uniform(walk) ** 2), room)
     size = min(max(np.rint(size) if column.integer else size, down), up)
     walk.work += 20
-    return index, size if abs(size) < np.inf else 0.0
+    return index, size if abs(column.value + size) <= FARTHEST else 0.0
 
 
 @inner_kernel
-def row_to_repair(state: State) -> tuple[int, float]:
+def row_to_repair(state: State) -> tuple[int, float, float]:
     """Return the worsened row with the fewest ways out, and what all repairs could win back."""
     walk = state.walk[0]
     chosen, fewest, winnable = -1, np.inf, 0.0
@@ -138,7 +138,7 @@ def row_to_repair(state: State) -> tuple[int, float]:
             if score < fewest:
                 chosen, fewest = np.int64(state.opened[position]), score
     walk.work += walk.num_opened
-    return chosen, winnable
+    return chosen, fewest, winnable
 
 
 @inner_kernel
@@ -168,13 +168,14 @@ def propose(state: State) -> None:
     threshold = -walk.temperature * math.log(uniform(walk)) - 1e-12 * abs(walk.cost)
     target, raising, filling = -1, False, False
     index, size = -1, 0.0
-    if walk.num_broken and uniform(walk) < walk.focus:
+    if walk.num_broken and uniform(walk) < 0.3:
         target = np.int64(state.broken[np.uint32(uniform(walk) * walk.num_broken)])
         raising = state.rows[target].excess < 0.0
     else:
         index, size = random_step(state)
     length = kept = 0
-    fills = walk.fills
+    fills = 1
+    trust = walk.trust * (3.0 if uniform(walk) < walk.xb else 1.0)
     energy, least, cost, num_broken = 0.0, threshold, walk.cost, walk.num_broken
     while True:
         if target >= 0:
@@ -197,7 +198,7 @@ def propose(state: State) -> None:
             break
         if length >= walk.depth or least == -np.inf:
             break
-        target, winnable = row_to_repair(state)
+        target, ways, winnable = row_to_repair(state)
         filling = target < 0
         if filling:
             if fills <= 0 or kept:
@@ -205,13 +206,13 @@ def propose(state: State) -> None:
             target, raising = row_to_fill(state, length)
             if target < 0:
                 break
-        elif energy - walk.trust * winnable >= least:
+        elif ways >= walk.xa and energy - trust * winnable >= least:
             break
         else:
             raising = excess_of(state.rows[target]) < 0.0
     end_chain(state, length, kept)
     walk.idle += 1
+    walk.proposals += 1
     if kept:
         walk.idle = 0
-        walk.accepted += 1
         walk.uphill += least > 0.0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pyomo_qubo.jit import inner_kernel, kernel
@@ -26,30 +28,26 @@ def walk_on(state: State, work: int, cooling: float) -> None:
     """Propose moves until ``work`` is done, while the temperature falls by the factor ``cooling``."""
     walk = state.walk[0]
     began, hottest = walk.work, walk.temperature
-    was_feasible = False
     walk.idle = 0
-    while walk.work < began + work and walk.idle < walk.patience:
-        walk.temperature = hottest * cooling ** ((walk.work - began) / work)
-        adapt_weights(state, was_feasible)
-        was_feasible = False
-        for _ in range(walk.period):
-            if walk.num_broken == 0:
-                was_feasible = True
-                if walk.cost < walk.record:
-                    save_record(state)
-            if walk.work >= began + work:
-                break
-            propose(state)
-            walk.proposals += 1
-    if walk.num_broken == 0 and walk.cost < walk.record:
-        save_record(state)
+    fewest_lately, next_review = np.int64(len(state.rows)), began
+    while True:
+        fewest_lately = min(fewest_lately, walk.num_broken)
+        walk.fewest_broken = min(walk.fewest_broken, walk.num_broken)
+        if walk.num_broken == 0 and walk.cost < walk.record:
+            save_record(state)
+        if walk.work >= began + work or walk.idle >= walk.patience:
+            return
+        if walk.work >= next_review:
+            walk.temperature = hottest * cooling ** ((walk.work - began) / work)
+            adapt_weights(state, fewest_lately <= walk.allowed_broken)
+            fewest_lately, next_review = walk.num_broken, walk.work + walk.period
+        propose(state)
 
 
 @inner_kernel
 def save_record(state: State) -> None:
     walk = state.walk[0]
     walk.record = walk.cost - 1e-10 * abs(walk.cost)
-    walk.record_temperature = walk.temperature
     for position in range(walk.num_unsaved):
         column = state.columns[state.unsaved[position]]
         state.best[state.unsaved[position]] = column.value
@@ -58,22 +56,24 @@ def save_record(state: State) -> None:
 
 
 @inner_kernel
-def adapt_weights(state: State, was_feasible: bool) -> None:
-    """Raise the weight of each broken side; let the others fall, mostly while all rows hold."""
+def adapt_weights(state: State, relaxing: bool) -> None:
+    """Raise the weight of each broken side. If ``relaxing``, lower all others."""
     walk = state.walk[0]
-    fall = walk.rate * (walk.decay if was_feasible else walk.leak)
+    fall = walk.fall if relaxing else -walk.tighten * (walk.record == np.inf)
+    # Once a weight can rise no further, the others make way.
+    for position in range(walk.num_broken):
+        row = state.rows[state.broken[position]]
+        if row.margin >= row.ceiling:
+            fall = max(fall, 0.5 * walk.rise)
     for row in state.rows:
-        rise = walk.rate * row.stiffness * row.margin * (row.margin < row.ceiling)
-        drop = fall * max(row.margin - walk.floor * walk.temperature / row.unit, 0.0)
-        row.over += rise if row.excess > 0.0 else -drop
-        row.under += rise if row.excess < 0.0 else -drop
-        if row.two_sided:
-            row.margin = 0.5 * (row.over + row.under)
-        else:
-            row.margin += rise if row.excess else -drop
-            row.over = row.under = row.margin
+        rise = min(walk.rise * row.stiffness, 1.0) * row.margin * (row.margin < row.ceiling)
+        spare = row.margin - row.floor * walk.temperature
+        drop = min(fall * (spare if fall > 0.0 else row.margin * (row.margin < row.ceiling)), spare)
+        lean = 0.5 * (row.over - row.under)
+        if row.excess and row.two_sided:
+            lean += math.copysign(walk.lean * min(rise, walk.rise * row.margin), row.excess)
+        row.margin += rise if row.excess else -drop
+        row.over, row.under = row.margin + lean, row.margin - lean
         row.toll = walk.toll * row.margin * row.unit
         row.penalty = penalty_at(row, row.activity)
     walk.work += 2 * len(state.rows) + 10
-    walk.periods += 1
-    walk.feasible_periods += was_feasible

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_qubo.jit import compile_kernels
-from pyomo_qubo.program.program import Floats, Ints, Products, Program
+from pyomo_qubo.program.program import Bools, Floats, Ints, Products, Program
 from pyomo_qubo.program.tolerance import tolerance
 from pyomo_qubo.search.annealer import records
 from pyomo_qubo.search.annealer.kernels import index_rows, walk_on
-from pyomo_qubo.search.annealer.records import Records, State
+from pyomo_qubo.search.annealer.records import LONGEST_CHAIN, Records, State
+from pyomo_qubo.search.annealer.reduction import Reduction
 
-LONGEST_CHAIN = 200
 # Up to this many variables, products in the cost are also kept as a full matrix (50 MB).
 _LARGEST_DENSE = 2500
 
@@ -20,8 +22,11 @@ _LARGEST_DENSE = 2500
 class Landscape:
     """What all walks over one program share. It is never changed."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(
+        self, original: Program, free: Bools | None = None, base: Floats | None = None
+    ) -> None:
+        self.reduction = Reduction(original, free, base)
+        self.program = program = self.reduction.program
         self.columns = _columns(program)
         self.entries, links = _entries(program)
         size = program.num_variables
@@ -55,7 +60,7 @@ class Landscape:
         """Return a state of its own for one walk. `load` gives it a point."""
         num_columns, num_rows = len(self.columns), len(self.rows)
         walk = np.zeros(1, records.WALK)
-        walk["random"] = seed
+        walk["random"], walk["patience"] = seed, np.iinfo(np.int64).max
         longest = int((self.columns["last"] - self.columns["first"]).max(initial=0))
         return State(
             walk=walk,
@@ -79,6 +84,12 @@ class Landscape:
         slopes = self.program.cost + 2.0 * self.columns["curvature"] * point
         return slopes + self._pairs @ point if len(self.pairs) else slopes
 
+    @property
+    def sweep(self) -> float:
+        """About the work of one proposal for each variable."""
+        return 30.0 * len(self.columns) + 40.0 * len(self.entries) + len(self.pairs) + 1000.0
+
+    @cached_property
     def cost_steps(self) -> Floats:
         """Return what a usual step changes in the cost, for each variable that has an effect."""
         columns = self.columns
@@ -88,6 +99,12 @@ class Landscape:
         point = start + columns["span"] * (np.arange(1, len(start) + 1) * 0.618034 % 1.0)
         steps = (abs(self.slopes(point)) + abs(columns["curvature"]) * stride) * stride
         return steps[steps > 0] if steps.any() else np.ones(1)
+
+    def begin(self, state: State, point: Floats) -> None:
+        """Start a walk, with no record yet, at a point of the original program."""
+        state.best[:] = values = self.reduction.shrink(point)
+        state.walk["record"], state.walk["fewest_broken"] = np.inf, len(self.rows)
+        self.load(state, values)
 
     def load(self, state: State, point: Floats) -> None:
         """Put a walk at ``point``, computing afresh all that the kernels update by steps."""

@@ -15,8 +15,9 @@ Record = Any
 @inner_kernel
 def uniform(walk: Record) -> float:
     """Draw from (0, 1) with Knuth's 64-bit congruential generator."""
-    walk.random = walk.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return (np.int64(walk.random >> np.uint64(24)) + 0.5) * 2.0**-40
+    bits = np.uint64(walk.random) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    walk.random = np.int64(bits)
+    return (np.int64(bits >> np.uint64(24)) + 0.5) * 2.0**-40
 
 
 @inner_kernel

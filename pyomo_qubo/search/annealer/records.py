@@ -11,11 +11,14 @@ from pyomo_qubo.program.program import Floats
 
 Records = NDArray[Any]
 
+# No random step takes a variable further from zero; whole numbers are exact up to here.
+FARTHEST = 1e15
+LONGEST_CHAIN = 200
 
-def _record(*, floats: str = "", indices: str = "", flags: str = "", **others: str) -> np.dtype:
-    groups = (floats, "f8"), (indices, "u4"), (flags, "?")
-    fields = [(name, kind) for names, kind in groups for name in names.split()]
-    return np.dtype([*others.items(), *fields], align=True)
+
+def _record(*, floats: str = "", counts: str = "", indices: str = "", flags: str = "") -> np.dtype:
+    groups = (floats, "f8"), (counts, "i8"), (indices, "u4"), (flags, "?")
+    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
 
 # Moving a variable by d changes the cost by d·(slope + curvature·d). Each first/last pair is a
@@ -35,31 +38,19 @@ PRODUCT = _record(floats="factor", indices="target")
 # runs: entries that can only raise it, from `first_both` those that can do both, and from
 # `last_both` those that can only lower it.
 ROW = _record(
-    floats="activity lower upper over under toll penalty excess margin unit stiffness give ceiling",
+    floats="activity lower upper over under toll penalty excess margin unit stiffness give floor ceiling",
     indices="first first_both last_both last place",
     flags="opened two_sided counting",
 )
 STEP = _record(floats="size cost", indices="column trail")
 TRAIL = _record(floats="activity penalty", indices="row")
+# `Tactics` explains the settings. `record` is the cost of the best feasible point so far, and
+# `fewest_broken` the closest the walk has come to one. `work` counts the records touched. A walk
+# ends early once `idle`, the count of proposals since the last move, reaches `patience`.
 WALK = _record(
-    random="u8",
-    work="i8",
-    proposals="i8",
-    accepted="i8",
-    uphill="i8",
-    feasible_periods="i8",
-    periods="i8",
-    num_broken="i8",
-    num_unsaved="i8",
-    num_opened="i8",
-    trail_length="i8",
-    depth="i8",
-    breadth="i8",
-    period="i8",
-    fills="i8",
-    idle="i8",
-    patience="i8",
-    floats="cost record record_temperature temperature rate decay leak toll trust noise focus floor byrow",
+    floats="cost record temperature rise fall tighten lean xa xb toll trust noise",
+    counts="random work depth breadth allowed_broken period patience idle proposals uphill "
+    "fewest_broken num_broken num_unsaved num_opened trail_length",
 )
 
 

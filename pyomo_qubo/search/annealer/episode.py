@@ -1,0 +1,131 @@
+"""One anneal from hot to cold. It can be paused, and carried over to a program with more rows."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_qubo.program.program import Floats
+from pyomo_qubo.search.annealer.kernels import walk_on
+from pyomo_qubo.search.annealer.landscape import Landscape
+from pyomo_qubo.search.annealer.tactics import Tactics
+
+NO_WEIGHTS = np.zeros((0, 2))
+# The work between two looks at the clock: about 10 ms.
+STEP_WORK = 4_000_000
+
+# Shares of the length: where laxity has run out, where all weights start to grow if no point has
+# been feasible yet, and where the temperature starts to drop by a further factor of ten.
+_STRICT, _DESPERATE, _QUENCH = 0.6, 0.7, 0.9
+X = dict(xa=2, xb=0.1, snap=0.5)
+
+
+class Episode:
+    """``weights`` holds each row's price of being over and under, or NaN where none is known.
+
+    It begins as given and ends as learned half-way, before the cold has lowered it.
+    """
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        point: Floats,
+        weights: Floats,
+        *,
+        tactics: Tactics,
+        length: float,
+        seed: int,
+    ) -> None:
+        self.tactics, self.length, self.weights = tactics, length, weights
+        self.progress = 0.0
+        self._seed = seed
+        self._levels = int(min(4 + length / 50_000, 20))
+        self._uphill = np.zeros((self._levels, 2))
+        self._enter(landscape, point, weights)
+
+    @property
+    def record(self) -> float:
+        """The cost of the best feasible point so far."""
+        return float(self._walk["record"])
+
+    @property
+    def fewest_broken(self) -> int:
+        return int(self._walk["fewest_broken"])
+
+    def result(self) -> Floats:
+        """Return the best feasible point or, with none, the present one."""
+        values = self._state.best if self.record < np.inf else self._state.columns["value"]
+        return self.landscape.reduction.expand(values)
+
+    def move_to(self, landscape: Landscape) -> None:
+        """Go on in a landscape with further rows, which the record may break."""
+        point = self.landscape.reduction.expand(self._state.columns["value"])
+        self._seed = int(self._walk["random"])
+        self._enter(landscape, point, self._present_weights())
+
+    def advance(self, work: float) -> int:
+        """Walk on for about ``work``, or to the end, and return the work done."""
+        state, walk = self._state, self._walk
+        began = int(walk["work"])
+        if began > self._loaded + 1e7 + 100 * self.landscape.size:
+            # Rounding errors add up in what the kernels update by steps.
+            self.landscape.load(state, state.columns["value"].copy())
+            self._loaded = began
+        while self.progress < 1.0 and (left := began + work - walk["work"]) > 0:
+            start = self.progress
+            level = min(int(start * self._levels + 1e-9), self._levels - 1)
+            end = min((level + 1) / self._levels, start + left / self.length)
+            walk["temperature"] = hot = self.temperature(start)
+            walk["allowed_broken"] = self.tactics.laxity * max(1.0 - start / _STRICT, 0.0)
+            walk["tighten"] = min(30 * walk["period"] / self.length, 0.3) * (start >= _DESPERATE)
+            walk["uphill"] = walk["proposals"] = 0
+            walk_on(state, math.ceil((end - start) * self.length), self.temperature(end) / hot)
+            self._uphill[level] += walk["uphill"], walk["proposals"]
+            if start < X["snap"] <= end:
+                self.weights = self._present_weights()
+            self.progress = end
+        return int(walk["work"]) - began
+
+    def temperature(self, progress: float) -> float:
+        quench = 0.1 ** (max(progress - _QUENCH, 0.0) / (1.0 - _QUENCH))
+        return float(self.tactics.heat * self.tactics.cooling**-progress * quench)
+
+    def freezing_point(self) -> float:
+        """Return the temperature below which under 3% of the proposals led uphill."""
+        uphill, proposals = self._uphill.T
+        fluid = np.flatnonzero(uphill > 0.03 * proposals)
+        return self.temperature(_QUENCH * (fluid.max(initial=-1) + 1) / self._levels)
+
+    def _present_weights(self) -> Floats:
+        reduction, rows = self.landscape.reduction, self._state.rows
+        weights = _padded(self.weights, reduction.num_rows)
+        weights[reduction.rows] = np.column_stack([rows["over"], rows["under"]])
+        return weights
+
+    def _enter(self, landscape: Landscape, point: Floats, weights: Floats) -> None:
+        self.landscape, self._loaded = landscape, 0
+        self._state = state = landscape.new_state(self._seed)
+        self._walk = walk = state.walk[0]
+        reduction, rows, tactics = landscape.reduction, state.rows, self.tactics
+
+        known = _padded(weights, reduction.num_rows)[reduction.rows]
+        usual = 3.0 * self.temperature(self.progress) / rows["unit"]
+        rows["over"], rows["under"] = np.where(np.isnan(known.T), usual, known.T)
+        rows["margin"] = 0.5 * (rows["over"] + rows["under"])
+        rows["stiffness"] = np.where(rows["counting"] & rows["two_sided"], tactics.stiffness, 1.0)
+        rows["floor"] = 0.5 * rows["stiffness"] / rows["unit"]
+        rows["ceiling"] = 1e4 * landscape.cost_steps.max() / rows["unit"]
+
+        # A review visits every row, so this keeps reviews to an eighth of the work.
+        walk["period"] = period = 16 * len(rows) + len(state.columns) + 500
+        walk["fall"] = min(tactics.fall * period / landscape.sweep, 0.3)
+        for name in ("rise", "lean", "toll", "trust", "noise"):
+            walk[name] = getattr(tactics, name)
+        walk["depth"], walk["breadth"] = round(tactics.depth), round(tactics.breadth)
+        walk["xa"], walk["xb"] = X["xa"], X["xb"]
+        landscape.begin(state, point)
+
+
+def _padded(weights: Floats, num_rows: int) -> Floats:
+    return np.concatenate([weights, np.full((num_rows - len(weights), 2), np.nan)])

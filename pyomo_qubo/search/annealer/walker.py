@@ -1,0 +1,140 @@
+"""The work of one thread: a series of ever longer episodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pyomo_qubo.program.program import Bools, Floats, Program
+from pyomo_qubo.search.annealer.breeding import Breeder
+from pyomo_qubo.search.annealer.episode import NO_WEIGHTS, Episode
+from pyomo_qubo.search.annealer.landscape import Landscape
+from pyomo_qubo.search.annealer.tactics import REPAIR
+from pyomo_qubo.search.run import Answer
+
+W = dict(
+    L0=30, Lmin=1e6, grow=1.06, core=0.3, reheat=0.2, cl=0.5, elite=8, extra=0.0, rl=1.0, kmax=6
+)
+# What Python spends on an episode, in the kernels' units of work.
+_OVERHEAD = 300_000
+
+Kind = Literal["fresh", "reheat", "merge"]
+
+
+class Found(NamedTuple):
+    """Points to check: the results of episodes, and the best so far of an unfinished one."""
+
+    reads: list[Floats]
+    interim: list[Floats]
+
+
+class Walker:
+    """Runs three kinds of episode.
+
+    A *fresh* one starts from nothing. A *reheat* starts from the best answer, less hot. A *merge*
+    frees only the variables in which some good results differ from the best answer.
+    """
+
+    def __init__(
+        self,
+        landscape: Landscape,
+        *,
+        seed: int,
+        start: Floats | None,
+        settle: Callable[[Program, Floats], Floats],
+    ) -> None:
+        self._whole, self._start, self._settle = landscape, start, settle
+        self._rng = np.random.default_rng(seed)
+        self._breeder = Breeder(landscape.cost_steps, self._rng)
+        self._length = max(W["L0"] * landscape.sweep, W["Lmin"])
+        self._elite: list[Answer] = []
+        self._episode: Episode | None = None
+        self._kind: Kind = "fresh"
+        self._core: tuple[Bools, Floats] | None = None
+        self._reported = np.inf
+        self.weights = NO_WEIGHTS
+        self.work = 0
+
+    def advance(
+        self, landscape: Landscape, best: Answer | None, work: int, horizon: float
+    ) -> Found:
+        """Do about ``work``. No episode is planned to last beyond a further ``horizon``."""
+        if landscape is not self._whole:
+            self._move_to(landscape)
+        found = Found([], [])
+        end, last = self.work + work, self.work + max(horizon, work)
+        while self.work < end:
+            episode = self._episode = self._episode or self._plan(best)
+            # The first sweep only finds the temperature; most of the time must be left for later.
+            share = 1.0 if self._breeder.num_trials else 0.3
+            room = max(share * (last - self.work), 0.5 * work) / (1.0 - share * episode.progress)
+            episode.length = min(episode.length, room)
+            self.work += episode.advance(end - self.work)
+            if episode.progress >= 1.0:
+                found.reads.append(self._finish(episode))
+            elif episode.record < self._reported:
+                self._reported = episode.record
+                found.interim.append(episode.result())
+        return found
+
+    def _plan(self, best: Answer | None) -> Episode:
+        rng, landscape, length = self._rng, self._whole, self._length
+        program = landscape.reduction.original
+        tactics, weights = self._breeder.draw()
+        point = np.clip(0.0, program.lower, program.upper)
+        self._kind, self._core = "fresh", None
+        choice = rng.random() if self._breeder.has_tried_all else 1.0
+        if self._start is not None:
+            self._kind, point, self._start = "reheat", self._start, None
+            tactics, length = replace(REPAIR, heat=10 * self._breeder.coldest), 0.3 * length
+        elif best and choice < W["core"] and (free := self._differences(best.point)).any():
+            self._kind, point = "merge", best.point
+            self._core = free | ~program.integer, point
+            landscape = Landscape(program, *self._core)
+            length *= min(W["cl"], 4 * landscape.sweep / self._whole.sweep)
+            self.work += 2 * _OVERHEAD + 10 * self._whole.size
+        elif best and choice < W["core"] + W["reheat"]:
+            self._kind, point = "reheat", best.point
+            tactics, length = tactics.joined_at(rng.random()), length * W["rl"]
+        self.work += _OVERHEAD + 5 * landscape.size
+        self._reported = np.inf
+        seed = int(rng.integers(2**63))
+        return Episode(landscape, point, weights, tactics=tactics, length=length, seed=seed)
+
+    def _differences(self, point: Floats) -> Bools:
+        rng, free = self._rng, np.zeros(len(point), bool)
+        for index in rng.permutation(len(self._elite))[: rng.integers(1, W["kmax"])]:
+            free |= self._elite[index].point != point
+        return free | (rng.random(len(point)) < W["extra"] * rng.random() ** 2)
+
+    def _finish(self, episode: Episode) -> Floats:
+        program = self._whole.reduction.original
+        point = self._settle(program, episode.result())
+        cost = float(program.costs(point)) if program.feasible(point) else np.inf
+        if self._kind == "fresh":
+            self._breeder.learn(episode, cost)
+            self._length *= W["grow"]
+            if cost < np.inf and not any(np.array_equal(point, e.point) for e in self._elite):
+                # The newest always stays, so that merges never run out of material.
+                self._elite.sort(key=lambda answer: answer.cost)
+                self._elite[W["elite"] - 1 :] = [Answer(cost, point)]
+        self._episode, self.weights = None, episode.weights
+        if W.get("say"):
+            print(
+                self._kind,
+                cost,
+                len(episode.landscape.columns),
+                f"{episode.length:.2g}",
+                " ".join(f"{k[:3]} {v:.2g}" for k, v in vars(episode.tactics).items()),
+            )
+        return point
+
+    def _move_to(self, landscape: Landscape) -> None:
+        self._whole, self._reported = landscape, np.inf
+        program = landscape.reduction.original
+        self._elite = [answer for answer in self._elite if program.feasible(answer.point)]
+        if self._episode:
+            self._episode.move_to(Landscape(program, *self._core) if self._core else landscape)
