@@ -84,6 +84,12 @@ def test_a_bad_search_option_exits_with_2(option):
     assert "Traceback" not in run("solve", "day", option, code=2)
 
 
+def test_a_sampler_that_gave_up_is_reported(monkeypatch):
+    plan = mdcvrp.make_plan(INSTANCE, STOPS, details={"sampler_stopped": "budget spent"})
+    monkeypatch.setattr(mdcvrp, "solve", lambda *_, **__: plan)
+    assert "best plan so far: budget spent" in run("solve", "day")
+
+
 def test_no_plan_exits_with_1_and_leaves_the_old_file(tmp_path):
     (tmp_path / "plan.json").write_text("old")
     heavy = edited(tmp_path, "mixed.vrp", "9 4.5", "9 45")

@@ -80,5 +80,9 @@ def _status(plan: mdcvrp.Plan, solver: str) -> str:
     details = plan.details
     quality = "proved optimal" if details.get("optimal") else "not proved optimal"
     how = f"{solver}, {details['method']}" if "method" in details else solver
-    ending = " Interrupted: this is the best plan so far." if details.get("interrupted") else ""
-    return f"Checked: valid, {quality} ({how}).{ending}"
+    lines = [f"Checked: valid, {quality} ({how})."]
+    if details.get("interrupted"):
+        lines.append("Interrupted: this is the best plan so far.")
+    if reason := details.get("sampler_stopped"):
+        lines.append(f"The sampler stopped early, so this is the best plan so far: {reason}")
+    return "\n".join(lines)
