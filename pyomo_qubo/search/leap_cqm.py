@@ -23,7 +23,9 @@ def leap_cqm(run: Run) -> None:
     options = read_options(run.settings.sampler_options)
     info: dict[str, Any] = {"name": run.settings.solver}
     run.info["sampler"] = info
+    before = run.elapsed
     with closing(Leap(options, Budget(options, info), info, constrained=True)) as leap:
+        run.warm_up(lambda: run.elapsed - before)  # connecting does not count against the limit
         refine = Refiner(run)
         for _ in run.steps(options.max_submissions):
             program = run.program

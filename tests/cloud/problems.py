@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
-from pyomo_qubo.compiler.compile import to_qubo
-from pyomo_qubo.program.program import Products, Program
+from pyomo_qubo import Program, to_qubo
+from pyomo_qubo.program.program import Products
 
 HINTS = {"num_reads": 30, "num_sweeps": 10, "beta_range": (0.1, 1.0), "seed": 0}
 

@@ -51,9 +51,9 @@ def test_a_full_size_chip_takes_many_cliques_at_once(topology, bits, count):
 
 
 @pytest.mark.parametrize(("topology", "bits"), [("chimera", 64), ("pegasus", 180), ("zephyr", 184)])
-def test_the_largest_known_cliques_embed_without_a_search(topology, bits):
+def test_the_largest_known_cliques_embed(topology, bits):
     qubo, _ = random_blocks([bits])
-    assert embed(qubo, ideal_chip(topology), timeout=0).method == "clique"
+    assert embed(qubo, ideal_chip(topology)).method == "clique"
 
 
 def test_a_sparse_qubo_beyond_any_clique_is_searched_for():
@@ -81,6 +81,12 @@ def test_a_failed_search_is_not_called_a_proof(bits, proved):
     with pytest.raises(DoesNotEmbedError, match=r"does not fit.*qubo\.leap") as caught:
         embed(qubo, Chip(damaged_graph("chimera", 4)), timeout=0.05)
     assert caught.value.proved == proved
+
+
+def test_a_search_that_would_run_for_minutes_is_ended_by_its_timeout():
+    qubo, _ = random_blocks([400], density=0.3)
+    with pytest.raises(DoesNotEmbedError, match="a search of up to"):
+        embed(qubo, ideal_chip("pegasus"), timeout=0.7)
 
 
 def test_an_embedding_serves_only_qubos_whose_couplings_it_holds():
@@ -131,3 +137,13 @@ def test_a_broken_chain_is_outvoted_and_counted():
     read, broken = problem.read(answer, np.random.default_rng(0))
     assert read.tolist() == [bits.tolist()] * 3
     assert broken == 3
+
+
+@pytest.mark.parametrize(("topology", "size"), CHIPS)
+def test_every_block_up_to_the_promised_size_is_placed_without_a_search(topology, size):
+    embedder = Embedder(Chip(damaged_graph(topology, size)))
+    largest = embedder.crossbar.largest_block
+    assert largest > embedder.crossbar.side / 3
+    for bits in range(2, largest + 1):
+        blocks = Blocks(random_blocks([bits])[0])
+        assert embedder.embed(blocks, timeout=0, seed=0, max_sheets=1).serves(blocks, embedder.chip)

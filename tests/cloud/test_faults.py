@@ -3,9 +3,12 @@
 import _thread
 import logging
 import pickle
+import subprocess
+import sys
 import threading
 import time
 import traceback
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -16,6 +19,7 @@ from pyomo_qubo.samplers.cloud import service
 from tests.cloud.problems import knapsack
 from tests.cloud.solver_api import TOKEN
 
+ROOT = Path(__file__).parents[2]
 SOLVERS = ["qubo.qpu", "qubo.leap", "qubo.leap_cqm", "qubo.dwave"]
 FAULTS = {
     "failed": "failed: Internal failure 17",
@@ -34,7 +38,7 @@ def solve(name, model=None, **sampler_options):
 
 @pytest.fixture
 def impatient(api, monkeypatch):
-    """Let the timeout pass as soon as the stand-in stalls, and not before, however slow the test."""
+    """Let the timeout pass when the stand-in stalls and not before, however slow the machine."""
     monkeypatch.setattr(service, "monotonic", lambda: 1000.0 * api.stalled.is_set())
 
 
@@ -156,3 +160,15 @@ def test_a_broken_config_file_is_named_and_not_quoted(api, tmp_path):
     with pytest.raises(SamplerError, match=r"cannot be read.*dwave\.conf") as caught:
         solve("qubo.qpu", config_file=str(config))
     assert_no_token(caught.value)
+
+
+def test_a_process_that_got_no_reply_still_exits(api):
+    api.fault = "silent"
+    code = (
+        "from tests.cloud.test_faults import solve;"
+        "solve('qubo.qpu', timeout=1, request_timeout=600)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, timeout=300
+    )
+    assert "did not answer" in done.stderr

@@ -6,9 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from pyomo_qubo import SamplerError, open_sampler
-from pyomo_qubo.compiler.compile import to_qubo
-from pyomo_qubo.errors import QuboWarning
+from pyomo_qubo import QuboWarning, SamplerError, open_sampler, to_qubo
 from tests.cloud.problems import (
     HINTS,
     block_energies,

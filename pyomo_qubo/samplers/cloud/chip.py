@@ -7,6 +7,7 @@ from typing import Any
 
 import dwave.graphs
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_qubo.program.program import Bools, Ints
 
@@ -39,7 +40,7 @@ def ideal_chip(topology: str) -> Chip:
     return Chip(getattr(dwave.graphs, f"{topology}_graph")(size))
 
 
-def pair_keys(first: Ints, second: Ints) -> Ints:
+def pair_keys(first: NDArray[np.integer], second: NDArray[np.integer]) -> Ints:
     """Return one integer for each unordered pair."""
     return (np.minimum(first, second).astype(np.int64) << 32) + np.maximum(first, second)
 

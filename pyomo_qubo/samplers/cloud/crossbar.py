@@ -9,6 +9,8 @@ with each chain cut back to the crossings that its bit needs.
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +42,19 @@ class Crossbar:
             chip.coupled(vertical, horizontal),
         )
         # Lower triangles of the grid turned half round fill the gaps between the others.
-        self._grids = grid, _Grid(*(np.ascontiguousarray(part[::-1, ::-1]) for part in grid))
+        self._grids = grid, _Grid._make(part[::-1, ::-1].copy() for part in grid)
         self.side = min(vertical.shape)
+        self._num_labels = len(chip.working)
+
+    @cached_property
+    def largest_block(self) -> int:
+        """The most bits of a block that is sure to fit the empty chip."""
+        nothing_taken = np.zeros(self._num_labels, bool)
+
+        def too_large(count: int) -> bool:
+            return self.place(~np.eye(count, dtype=bool), nothing_taken) is None
+
+        return 1 + bisect_left(range(2, self.side + 1), True, key=too_large)
 
     def place(self, coupled: Bools, taken: Bools) -> Ints | None:
         """Return the bit of each qubit (−1 for none), or None if the block has no room.
@@ -73,7 +86,7 @@ class Crossbar:
             return None
         _, corner, grid = min(found, key=lambda option: option[0])
         top, left = divmod(corner, width)
-        return _Grid(*(part[top : top + size, left : left + size] for part in grid))
+        return _Grid._make(part[top : top + size, left : left + size] for part in grid)
 
 
 def _free_triangles(free: Bools, size: int) -> Bools:
@@ -90,7 +103,7 @@ def _free_triangles(free: Bools, size: int) -> Bools:
 
 def _intact_lines(window: _Grid) -> Ints:
     """Return the indices i whose column and row make a chain that meets all the others."""
-    broken = np.tril(~window.column_works).any(axis=0) | np.tril(~window.row_works).any(axis=1)
+    broken = (np.tril(~window.column_works).T | np.tril(~window.row_works)).sum(axis=1) > 0
     for row, column in np.argwhere(np.tril(~window.crossing_works) & ~broken & ~broken[:, None]):
         broken[row] |= not broken[column]
     return np.flatnonzero(~broken)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from subprocess import CalledProcessError
 
-import minorminer
 import numpy as np
-from minorminer.busclique import find_clique_embedding
 from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
@@ -16,11 +15,14 @@ from pyomo_qubo.samplers.base import SamplerError
 from pyomo_qubo.samplers.cloud.blocks import Blocks
 from pyomo_qubo.samplers.cloud.chip import Chip, find_keys, pair_keys
 from pyomo_qubo.samplers.cloud.crossbar import Crossbar
+from pyomo_qubo.samplers.cloud.embedding_search import Chains, search_embeddings
 
 # With more than this share of all pairs coupled, a search does not beat a clique embedding.
 _DENSE = 0.3
 # A block with this share of all the bits gets the best chains that the whole chip can give.
 _ALONE = 0.8
+# Chains up to this long are not worth a search for shorter ones.
+_SHORT_CHAIN = 4
 
 
 class DoesNotEmbedError(SamplerError):
@@ -74,8 +76,8 @@ class Embedder:
     ) -> Embedding:
         """Put the blocks side by side, on as few sheets as first fit gives.
 
-        ``timeout`` bounds the searches. With ``shorten``, a lone sparse block is searched for
-        even though it fits as a clique, for the sake of shorter chains.
+        ``timeout`` bounds the searches. With ``shorten``, a lone block is searched for even
+        though it fits in a triangle, for the sake of shorter chains.
         """
         deadline = time.perf_counter() + timeout
         coupled = [bits for bits in blocks.members() if len(bits) > 1]
@@ -136,21 +138,16 @@ class Embedder:
         self, adjacency: csr_array, deadline: float, seed: int, shorten: bool
     ) -> tuple[Ints, str]:
         """Embed one block in the whole chip, and name the method that did best."""
-        count = adjacency.shape[0]
         self._check_room(adjacency)
-        candidates = [
-            (self._clique(count), "clique"),
-            (self._triangle(adjacency, self._empty_sheet()), "clique"),
-        ]
-        fits = any(owner is not None for owner, _ in candidates)
+        triangle = self._triangle(adjacency, self._empty_sheet())
+        found = [] if triangle is None else [(triangle, "clique")]
         seconds = max(0.0, deadline - time.perf_counter())
-        if not fits or (shorten and adjacency.nnz < _DENSE * count * (count - 1)):
-            candidates.append((self._search(adjacency, seconds, seed), "search"))
-        found = [(owner, method) for owner, method in candidates if owner is not None]
+        if triangle is None or (shorten and _cost(triangle)[0] > _SHORT_CHAIN):
+            found += self._search(adjacency, seconds, seed, fits_already=bool(found))
         if not found:
             raise DoesNotEmbedError(
-                f"a block of {count:,} bits is larger than the largest clique, and a search of "
-                f"up to {seconds:.2g} s found no embedding for its {adjacency.nnz // 2:,} couplings"
+                f"a search of up to {seconds:.2g} s found no embedding for a block of "
+                f"{adjacency.shape[0]:,} bits and {adjacency.nnz // 2:,} couplings"
             )
         return min(found, key=lambda candidate: _cost(candidate[0]))
 
@@ -165,28 +162,30 @@ class Embedder:
                 proved=True,
             )
 
-    def _clique(self, count: int) -> Ints | None:
-        if count > self.crossbar.side:
-            return None
-        return self._owners(find_clique_embedding(count, self.chip.graph, seed=0, use_cache=False))
+    def _search(
+        self, adjacency: csr_array, seconds: float, seed: int, *, fits_already: bool
+    ) -> list[tuple[Ints, str]]:
+        count = adjacency.shape[0]
+        try:
+            found = search_embeddings(
+                seconds,
+                graph=self.chip.graph,
+                couplings=np.transpose(triu(adjacency).nonzero()).tolist(),
+                num_bits=count,
+                try_clique=count <= self.crossbar.side,
+                always_search=adjacency.nnz < _DENSE * count * (count - 1),
+                fits_already=fits_already,
+                seed=seed,
+            )
+        except (OSError, CalledProcessError) as error:
+            raise SamplerError(f"The search for an embedding could not run: {error}") from error
+        return [(self._owners(chains), method) for method, chains in found]
 
-    def _search(self, adjacency: csr_array, seconds: float, seed: int) -> Ints | None:
-        if seconds == 0:
-            return None
-        chains = minorminer.find_embedding(
-            np.transpose(triu(adjacency).nonzero()).tolist(),
-            self.chip.couplers.tolist(),
-            timeout=seconds,
-            random_seed=seed,
-            chainlength_patience=2,
-        )
-        return self._owners(chains)
-
-    def _owners(self, chains: dict[int, list[int]]) -> Ints | None:
+    def _owners(self, chains: Chains) -> Ints:
         owner = self._empty_sheet()
-        for bit, chain in chains.items():
-            owner[list(chain)] = bit
-        return owner if chains else None
+        for bit, chain in enumerate(chains):
+            owner[chain] = bit
+        return owner
 
 
 def _cost(owner: Ints) -> tuple[int, int]:

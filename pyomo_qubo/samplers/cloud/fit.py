@@ -23,7 +23,7 @@ class Fit:
     submissions: int = 0
 
 
-def fit(qubo: Qubo, topology: str, *, timeout: float, shorten: bool = True) -> Fit:
+def fit(qubo: Qubo, topology: str, *, timeout: float) -> Fit:
     """Embed as ``qubo.qpu`` would, in a full-size chip with every qubit working."""
     if qubo.num_bits == 0:
         return Fit(verdict="yes", detail="no bits")
@@ -33,7 +33,7 @@ def fit(qubo: Qubo, topology: str, *, timeout: float, shorten: bool = True) -> F
             timeout=timeout,
             seed=0,
             max_sheets=Options().max_submissions,
-            shorten=shorten,
+            shorten=True,
         )
     except DoesNotEmbedError as error:
         return Fit(verdict="no" if error.proved else "not found", detail=error.reason)

@@ -103,12 +103,12 @@ class SimulatedQpu(Machine):
         self._budget.book("qpu", self.seconds(physical.num_variables, num_reads))
         rng = np.random.default_rng(seed)
         qubits = list(physical.variables)
-        fields, (first, second, couplings), _ = physical.to_numpy_vectors(qubits)
+        fields, (first, second, couplings), *_ = physical.to_numpy_vectors(qubits)
         programmed = dimod.BQM.from_numpy_vectors(
             rng.normal(fields, CONTROL_ERROR),
             (first, second, rng.normal(couplings, CONTROL_ERROR)),
             0.0,
-            "SPIN",
+            dimod.SPIN,
             variable_order=qubits,
         )
         # Like a chip, it has one schedule whatever the problem, so that poor scaling shows.

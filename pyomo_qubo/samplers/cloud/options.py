@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
+from dwave.cloud import Client
+
 from pyomo_qubo.spelling import check_names
 
-# Handed to dwave-cloud-client, which also reads them from its variables and its config file.
-CLIENT_OPTIONS = ("token", "endpoint", "region", "solver", "profile", "config_file", "proxy")
+# The client's settings that are offered when a name is misspelt. It has more, and all are taken.
+_USUAL_CLIENT_OPTIONS = ("token", "endpoint", "region", "solver", "profile", "config_file", "proxy")
 _COUNTS = ("max_submissions", "num_reads")
 
 
@@ -34,7 +36,7 @@ class Options:
 
     def check_parameters(self, properties: Mapping[str, Any], solver: str) -> None:
         """Refuse a parameter that the solver's properties do not list, or put out of range."""
-        known = {*properties.get("parameters", ()), *_OWN, *CLIENT_OPTIONS}
+        known = {*properties.get("parameters", ()), *_OWN, *_USUAL_CLIENT_OPTIONS}
         check_names(self.parameters, known, f"sampler option of {solver}")
         for name, value in self.parameters.items():
             fast = name == "annealing_time" and self.parameters.get("fast_anneal")
@@ -54,7 +56,7 @@ _OWN = {option.name for option in fields(Options)} - {"client", "parameters"}
 def read_options(given: Mapping[str, Any]) -> Options:
     """Sort the options into ours, the client's and the solver's. None stands for the default."""
     rest = {name: value for name, value in given.items() if value is not None}
-    client = {name: rest.pop(name) for name in CLIENT_OPTIONS if name in rest}
+    client = {name: rest.pop(name) for name in Client.DEFAULTS if name in rest}
     own = {name: rest.pop(name) for name in _OWN if name in rest}
     for name, value in own.items():
         if name not in ("simulated_chip", "label"):

@@ -55,7 +55,7 @@ class PhysicalProblem:
             fields / unit,
             (*self._ends, couplings / unit[self._ends[0]]),
             0.0,
-            "SPIN",
+            dimod.SPIN,
             variable_order=self.qubits.tolist(),
         )
 

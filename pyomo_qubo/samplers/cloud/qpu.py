@@ -67,12 +67,17 @@ class QpuSampler(Sampler):
         return self.budget.affordable("qpu", self._last_seconds)
 
     @property
+    def max_block_bits(self) -> int:
+        """The size up to which any block is placed without a search."""
+        return self._embedder.crossbar.largest_block
+
+    @property
     def capacity(self) -> int:
         """Roughly how many bits one submission takes, in blocks like those of the last call."""
         # A block of k bits holds a triangle of crossings, with a margin of about one qubit.
         chip, side, bits = self._machine.chip, self._embedder.crossbar.side, self._block_bits
         count = side * (side - bits) / (bits + 0.6 * chip.max_degree) ** 2
-        return int(min(bits, 0.75 * side) * max(1, int(count)))
+        return int(min(bits, self.max_block_bits) * max(1, int(count)))
 
     def close(self) -> None:
         self._machine.close()
