@@ -68,7 +68,9 @@ def static_problem(instance: Instance) -> Problem:
         end=home + len(customers),
         depot=home,
         capacity=np.array([vehicle.capacity for vehicle in vehicles], float),
-        max_duration=np.array([vehicle.max_duration for vehicle in vehicles], float),
+        max_duration=np.minimum(
+            [v.max_duration for v in vehicles], instance.day_length, dtype=float
+        ),
         fixed_cost=np.array([vehicle.fixed_cost for vehicle in vehicles], float),
         cost_per_distance=np.array([vehicle.cost_per_distance for vehicle in vehicles], float),
         depot_ids=tuple(depot_number),

@@ -1,0 +1,50 @@
+"""The options of one routing solve, checked once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+from mdcvrp.errors import InputError
+
+METHODS = ("auto", "direct", "decompose")
+# Fewer candidates than this seldom hold a second way to cover a few routes.
+MIN_BITS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    solver: Any = "qubo"
+    method: str = "auto"
+    time_limit: float | None = 10.0
+    seed: int = 0
+    threads: int = 1
+    max_bits: int = 150
+    max_steps: int | None = None
+    executor: Executor | None = None
+    sampler_options: Mapping[str, Any] | None = field(default=None, repr=False)
+    progress: Callable[[float, float | None], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"The method is {self.method!r}. Choose {', '.join(METHODS)}.")
+        limit = self.time_limit
+        if limit is None and self.max_steps is None:
+            raise InputError("Give a time_limit or max_steps, or the search would never end.")
+        if limit is not None and not (isinstance(limit, Real) and 0 < limit < inf):
+            raise InputError(f"time_limit is {limit!r}. Give a positive number of seconds.")
+        for name, least in (("seed", 0), ("threads", 1), ("max_bits", MIN_BITS), ("max_steps", 1)):
+            value = getattr(self, name)
+            if (value is not None or name != "max_steps") and not (
+                isinstance(value, Integral) and value >= least
+            ):
+                raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise InputError(
+                f"executor is {self.executor!r}. Give a concurrent.futures executor; a Dask client "
+                "makes one with get_executor()."
+            )
