@@ -118,7 +118,7 @@ def _is_plain_text(text: str) -> bool:
 def _number_fault(table: str, field: str, value: Any) -> str:
     if value is None:
         return "is missing"
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    if type(value) is bool or not issubclass(type(value), float | Real):
         return f"is {value!r:.40}, not a number"
     if value != value:
         return "is NaN, not a number"
@@ -126,7 +126,7 @@ def _number_fault(table: str, field: str, value: Any) -> str:
         return ""
     if abs(value) > MAX_NUMBER:
         return f"is past the limit of {MAX_NUMBER:g}"
-    if float(value) < 0 and field not in _DEGREES:
+    if value < 0 and field not in _DEGREES:
         return f"is negative ({value:g})"
     return ""
 

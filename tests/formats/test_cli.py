@@ -53,6 +53,8 @@ def test_solve_passes_its_options_on(monkeypatch):
     options = {"solver": "qubo.tabu", "method": "decompose", "time_limit": 2.5, "seed": 7}
     options |= {"threads": 2, "max_bits": 40}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    flags += ["--sampler-option=beta_range=(1, 2.5)", "--sampler-option=region=eu-1"]
+    options["sampler_options"] = {"beta_range": (1, 2.5), "region": "eu-1"}
     run("solve", "day", *flags, "--start", "start.sol")
     assert given == options | {"start": plan, "executor": None, "progress": None}
 
@@ -68,6 +70,7 @@ def test_solve_passes_its_options_on(monkeypatch):
         (["day", "--rounding", "up"], "choose from none, nearest"),
         (["day", "--speed", "0"], "speed must be above 0"),
         (["day", "--decimal", "comma"], "decimal mark"),
+        (["day", "--sampler-option", "fast"], "NAME=VALUE"),
         (["absent"], "Cannot read absent"),
         ([DATA / "plan-1.json"], "this is a plan"),
     ],
@@ -84,10 +87,25 @@ def test_a_bad_search_option_exits_with_2(option):
     assert "Traceback" not in run("solve", "day", option, code=2)
 
 
-def test_a_sampler_that_gave_up_is_reported(monkeypatch):
-    plan = mdcvrp.make_plan(INSTANCE, STOPS, details={"sampler_stopped": "budget spent"})
+def test_a_sampler_that_gave_up_is_reported_with_its_charge(monkeypatch):
+    used = {"solver": "chip", "submissions": 3, "qpu_time": 0.06, "leap_time": 0.0}
+    details = {"sampler_stopped": "budget spent", "sampler": used}
+    plan = mdcvrp.make_plan(INSTANCE, STOPS, details=details)
     monkeypatch.setattr(mdcvrp, "solve", lambda *_, **__: plan)
-    assert "best plan so far: budget spent" in run("solve", "day")
+    output = run("solve", "day")
+    assert "best plan so far: budget spent" in output
+    assert "chip: 3 submissions, 0.06 s of QPU time" in output
+
+
+def test_cluster_hands_the_search_a_dask_executor(monkeypatch):
+    def solve(instance, executor, **_):
+        return executor.submit(mdcvrp.make_plan, instance, STOPS).result()
+
+    monkeypatch.setattr(mdcvrp, "solve", solve)
+    distributed = pytest.importorskip("distributed")
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
+        assert "Cost 46" in run("solve", "day", "--cluster", cluster.scheduler_address)
 
 
 def test_no_plan_exits_with_1_and_leaves_the_old_file(tmp_path):

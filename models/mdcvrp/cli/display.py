@@ -70,8 +70,12 @@ def show_table(header: list[str], rows: list[list[str]], numbers: Sequence[int] 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for number, heading in enumerate(header):
         is_number = number in numbers
+        is_short = number < len(header) - 1 and all(len(row[number]) <= 20 for row in rows)
         table.add_column(
-            heading, justify="right" if is_number else "left", no_wrap=is_number, overflow="fold"
+            heading,
+            justify="right" if is_number else "left",
+            no_wrap=is_number or is_short,
+            overflow="fold",
         )
     for row in rows:
         table.add_row(*(Text(_encodable(cell, console.encoding)) for cell in row))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,11 +17,13 @@ NO_ANSWER, BAD_INPUT = 1, 2
 @contextmanager
 def reporting_errors() -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: say(f"Warning: {text}", stderr=True)
+            yield
     except BrokenPipeError:
         raise  # typer ends quietly when the reader, such as `head`, has gone
     except NoPlanError as error:
-        raise _exit(f"{'Infeasible' if error.proved else 'No plan'}: {error}", NO_ANSWER) from None
+        raise _exit(f"Infeasible: {error}" if error.proved else str(error), NO_ANSWER) from None
     except KeyboardInterrupt:
         raise _exit("Interrupted before there was a result.", NO_ANSWER) from None
     except MemoryError:

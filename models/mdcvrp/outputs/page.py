@@ -16,6 +16,15 @@ from mdcvrp.outputs.layout import SCHEMATIC, counted, figure, lay_out, route_col
 from mdcvrp.outputs.markup import Markup, tag
 from mdcvrp.plan import Plan
 
+_SEARCH_FACTS = {
+    "solver": "solver {}",
+    "method": "method {}",
+    "seconds": "{} s",
+    "sampler_calls": "{} sampler calls",
+    "bits": "at most {} bits a QUBO",
+    "optimal": "proved optimal",
+    "interrupted": "interrupted",
+}
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
@@ -130,9 +139,9 @@ def _footer(plan: Plan, instance: Instance) -> Markup:
     chart = progress_chart(plan.details.get("history"), plan.details.get("seconds"))
     progress = chart or tag("p", "This plan holds no record of its search.")
     search = [
-        f"{name.replace('_', ' ')} {figure(value) if isinstance(value, float) else value}"
-        for name, value in plan.details.items()
-        if isinstance(value, str | int | float) and not isinstance(value, bool)
+        words.format(figure(value) if isinstance(value, float) else value)
+        for key, words in _SEARCH_FACTS.items()
+        if (value := plan.details.get(key))
     ]
     notes = [f"Distances: {instance.distance_rule()}.", *instance.notes]
     notes += [f"Search: {', '.join(search)}."] if search else []

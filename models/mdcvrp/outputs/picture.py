@@ -78,7 +78,8 @@ def _draw_arrow(axes: Axes, path: Floats, colour: str, weight: float) -> None:
 def _draw_labels(axes: Axes, instance: Instance, points: Floats) -> None:
     from matplotlib.patheffects import withStroke
 
-    style: dict[str, Any] = {"textcoords": "offset points", "parse_math": False, "zorder": 6}
+    # Above the dashed legs, but below the routes: a name must not hide a stop.
+    style: dict[str, Any] = {"textcoords": "offset points", "parse_math": False, "zorder": 1.5}
     style["path_effects"] = [withStroke(linewidth=2.5, foreground="white")]
     for name, node in instance.depot_nodes.items():
         axes.annotate(_short(name), tuple(points[node]), (6, 6), size=9, weight="bold", **style)
