@@ -12,8 +12,8 @@ import numpy as np
 from pyomo_qubo.compiler.presolve import presolve
 from pyomo_qubo.compiler.weights import named_weights
 from pyomo_qubo.errors import ModelError
-from pyomo_qubo.program.lazy_rows import lazy_rows_of
 from pyomo_qubo.program.from_pyomo import read_pyomo
+from pyomo_qubo.program.lazy_rows import lazy_rows_of
 from pyomo_qubo.program.program import Bools, Floats, Program
 
 

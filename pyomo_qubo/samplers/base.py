@@ -59,6 +59,10 @@ class Sampler(ABC):
         """About how many bits one call can take as blocks side by side, if it should be filled."""
         return None
 
+    def sweep_work(self, qubo: Qubo) -> float:
+        """Return about how many terms one sweep over ``qubo`` touches."""
+        return self.sweep_cost * (20 * qubo.num_bits + qubo.num_couplings + 1)
+
     def sample(
         self,
         qubo: Qubo,

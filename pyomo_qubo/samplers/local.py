@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 import time
+import warnings
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from dwave.samplers import PathIntegralAnnealingSampler, SimulatedAnnealingSampler, TabuSampler
 from dwave.samplers.sa.simulated_annealing import simulated_annealing
 
+from pyomo_qubo.errors import QuboWarning, TooLargeError
 from pyomo_qubo.samplers.base import Bits, Hints, Sampler, SamplerError, bits_of
 from pyomo_qubo.spelling import check_names
 
@@ -21,12 +23,18 @@ if TYPE_CHECKING:
 
 # Ocean's loops cannot be interrupted, so reads go in batches of about a fifth of a second.
 _TERMS_PER_BATCH = 400_000_000
+# dimod.ExactSolver returns every state. Only so many of the lowest are kept.
+_MOST_SAMPLES = 4096
 # Tabu search holds dense matrices, about 40·n² bytes.
 MAX_TABU_BITS = 5_000
+_TABU_SHAKE = 0.15
 
 
 class DimodSampler(Sampler):
     """Any object with dimod's ``sample(bqm, **parameters)``. It stays open: it is the user's."""
+
+    # Nothing is known of its speed, so it is taken to be slow.
+    sweep_cost = 20.0
 
     def __init__(self, name: str, options: Mapping[str, Any], child: Any) -> None:
         super().__init__(name, options)
@@ -34,16 +42,26 @@ class DimodSampler(Sampler):
         self.declared = set(getattr(child, "parameters", None) or ())
         self.declared |= set(inspect.signature(child.sample).parameters) - {"bqm", "kwargs"}
         self.warm = "initial_states" in self.declared
+        if _is_charged(getattr(child, "properties", None) or {}):
+            warnings.warn(
+                f"No budget applies to a cloud sampler given as an object ({name}), and it may be "
+                "called many times. Set max_steps, or name 'qubo.qpu' or 'qubo.leap', which have one.",
+                QuboWarning,
+                stacklevel=2,
+            )
         if getattr(child, "parameters", None):
             # Ocean's samplers ignore misspelt keywords in silence.
             check_names(options, self.declared, f"sampler option of {name}")
 
     def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+        parameters = self._parameters(qubo, hints)
         try:
-            sampleset = self.child.sample(qubo.bqm, **self._parameters(qubo, hints))
+            sampleset = self.child.sample(qubo.bqm, **parameters)
             sampleset.resolve()
         except Exception as error:
             raise SamplerError(f"{self.info['name']} failed: {error}") from error
+        if len(sampleset) > (most := max(_MOST_SAMPLES, parameters.get("num_reads", 0))):
+            sampleset = sampleset.truncate(most)
         return bits_of(sampleset, qubo.num_bits)
 
     def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
@@ -70,8 +88,7 @@ class _OceanSampler(DimodSampler):
     def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
         num_reads = self.num_reads or hints.num_reads
         num_sweeps = self.options.get("num_sweeps") or hints.num_sweeps
-        terms = self.sweep_cost * num_sweeps * (20 * qubo.num_bits + qubo.num_couplings)
-        size = max(1, int(_TERMS_PER_BATCH / terms))
+        size = max(1, int(_TERMS_PER_BATCH / num_sweeps / self.sweep_work(qubo)))
         if num_reads == hints.num_reads <= size:
             return self._sample_batch(qubo, hints)
         started, batches = time.perf_counter(), []
@@ -133,12 +150,21 @@ class TabuSearchSampler(_OceanSampler):
     def _open(self) -> Any:
         return TabuSampler()
 
+    def sweep_work(self, qubo: Qubo) -> float:
+        # Each call also fills and copies a dense matrix.
+        return self.sweep_cost * 20 * qubo.num_bits + qubo.num_bits**2 + 1
+
     def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
         if qubo.num_bits > MAX_TABU_BITS:
-            raise ValueError(
-                f"it takes at most {MAX_TABU_BITS:,} bits, and this QUBO has {qubo.num_bits:,}. "
+            raise TooLargeError(
+                f"qubo.tabu takes at most {MAX_TABU_BITS:,} bits, and this QUBO has {qubo.num_bits:,}. "
                 "Use qubo.neal, or qubo.hybrid with sampler='qubo.tabu'."
             )
+        if hints.initial is not None:
+            # The search has no noise of its own, so all reads but the first start a little apart.
+            shares = np.linspace(0.0, _TABU_SHAKE, hints.num_reads)[:, None]
+            flips = np.random.default_rng(hints.seed).random(hints.initial.shape) < shares
+            hints = replace(hints, initial=hints.initial ^ flips)
         # One move looks at every bit, as one sweep does.
         effort = {
             "timeout": None,
@@ -175,6 +201,20 @@ class QuantumAnnealingSampler(_OceanSampler):
         return (
             {"Hd_field": field} | parameters | {"beta_schedule_type": "custom", "Hp_field": betas}
         )
+
+
+# These have no state, so an instance given by the user is the same as ours.
+OCEAN_SAMPLERS: dict[type, Callable[[str, Mapping[str, Any]], Sampler]] = {
+    SimulatedAnnealingSampler: NealSampler,
+    TabuSampler: TabuSearchSampler,
+    PathIntegralAnnealingSampler: QuantumAnnealingSampler,
+}
+
+
+def _is_charged(properties: Mapping[str, Any]) -> bool:
+    """Tell D-Wave's cloud samplers by their properties, also inside composites."""
+    child = properties.get("child_properties")
+    return properties.get("category") in ("qpu", "hybrid") or bool(child and _is_charged(child))
 
 
 def _betas(hints: Hints) -> np.ndarray:

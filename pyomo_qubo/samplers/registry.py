@@ -43,6 +43,8 @@ def open_sampler(sampler: Any, *, sampler_options: Mapping[str, Any] | None = No
             f"{sampler!r} is not a sampler. Give an instance of a dimod sampler, or one of: "
             f"{', '.join(SAMPLERS)}."
         )
-    from pyomo_qubo.samplers.local import DimodSampler
+    from pyomo_qubo.samplers.local import OCEAN_SAMPLERS, DimodSampler
 
+    if type(sampler) in OCEAN_SAMPLERS:
+        return OCEAN_SAMPLERS[type(sampler)](type(sampler).__name__, options)
     return DimodSampler(type(sampler).__name__, options, sampler)

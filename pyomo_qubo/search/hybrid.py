@@ -10,7 +10,6 @@ from pyomo_qubo.compiler.qubo import Qubo
 from pyomo_qubo.program.program import Bools, Ints
 from pyomo_qubo.samplers.base import Bits, Hints, Sampler
 from pyomo_qubo.samplers.registry import open_sampler
-from pyomo_qubo.search.feedback import K
 from pyomo_qubo.search.penalty_loop import PenaltyLoop
 from pyomo_qubo.search.run import Run
 
@@ -32,9 +31,12 @@ class Decomposer(Sampler):
     def __init__(self, run: Run, child: Sampler, max_bits: int) -> None:
         super().__init__("qubo.hybrid", {})
         self.info, self.remote, self.max_bits = child.info, child.remote, max_bits
-        self.sweep_cost = child.sweep_cost
-        self._run, self._child = run, child
+        self._run, self._child, self._size = run, child, max_bits
         run.info["subproblems"] = 0
+
+    def sweep_work(self, qubo: Qubo) -> float:
+        size = min(qubo.num_bits, self._size)
+        return self._child.sweep_cost * (20 * size + size**2 / 8 + 1)
 
     def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
         run, child = self._run, self._child
@@ -70,8 +72,8 @@ class Decomposer(Sampler):
 
     def _blocks(self, expansion: Expansion) -> list[Ints]:
         count = len(expansion.state)
-        room = self._child.capacity or self.max_bits
-        size = min(self.max_bits, getattr(self._child, "max_block_bits", room), room, count)
+        room = self._child.capacity or self._size
+        size = min(self._size, getattr(self._child, "max_block_bits", room), room, count)
         available = np.ones(count, bool)
         return [
             related_bits(expansion, size, available, self._run.rng)
@@ -89,16 +91,15 @@ def related_bits(
     """
     direction = 1 - 2 * expansion.state
     rank = np.argsort(np.argsort(direction * expansion.gradient, kind="stable"))
-    promise = -K("PROM", 1.5) * np.log1p(rank / (K("RK", 0.5) * size))
+    promise = -1.5 * np.log1p(2 * rank / size)
     relief = np.zeros(len(direction))
     chosen: list[Ints] = []
-    waves = int(K("WAVES", 6))
-    for count in np.diff(np.rint(size * np.linspace(0, 1, waves + 1) ** K("POW", 1.5))).astype(int):
+    for count in np.diff(np.rint(size * np.linspace(0, 1, _WAVES + 1) ** 1.5)).astype(int):
         if count == 0:
             continue
         score = promise + rng.gumbel(size=len(rank))
         if relief.any():
-            score += K("REL", 1) * np.log(0.01 + relief / relief.max())
+            score += np.log(0.01 + relief / relief.max())
         wave = np.argpartition(np.where(available, -score, np.inf), count - 1)[:count]
         available[wave] = False
         chosen.append(wave)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,12 +12,17 @@ from pyomo_qubo.compiler.qubo import Qubo
 from pyomo_qubo.program.program import Floats
 from pyomo_qubo.samplers.base import Bits, Sampler
 from pyomo_qubo.samplers.registry import open_sampler
-from pyomo_qubo.search.feedback import K, RowPrices, Thermostat
 from pyomo_qubo.search.refinement import Refiner
-from pyomo_qubo.search.run import Answer, Run
+from pyomo_qubo.search.run import Run
+from pyomo_qubo.search.walk import FAR, FRESH, NEAR, Style, Walk
 
-# Work counts the terms that sweeps may touch; Ocean's annealer does about 2e9 of them a second.
+# Work counts the terms that sweeps may touch; Ocean's annealer gets through about this many.
 _WORK_PER_SECOND = 2e9
+_LONGEST_STEP_SECONDS = 0.1
+# The walks take turns for this many steps. Then the better one gets three steps in four.
+_EVEN_STEPS = 200
+# Programming a chip costs about as much as this many reads.
+_REMOTE_READS = 100
 # A paid sampler is not called again after this many calls that brought nothing better.
 _REMOTE_PATIENCE = 5
 
@@ -30,148 +34,129 @@ def penalty_loop(run: Run) -> None:
         PenaltyLoop(run, sampler).search()
 
 
-@dataclass
-class _Form:
-    """One way to write the program as a QUBO. The rounds take the forms in turn."""
-
-    holds_slack: bool
-    thermostat: Thermostat
-    qubo: Qubo
-
-
 class PenaltyLoop:
-    """A walk over points, in which each step is one call of the sampler."""
+    """One step is one call of the sampler, on behalf of one of the walks."""
 
     def __init__(self, run: Run, sampler: Sampler) -> None:
         self.run, self.sampler = run, sampler
         self.adaptive = run.settings.penalty == "adaptive"
-        # A sampler that takes no start gives independent reads, and so does a fixed penalty.
-        self.walks = sampler.warm and (self.adaptive or sampler.max_bits is not None)
+        # Under a fixed penalty the reads are independent, so that they show what it is worth.
+        self.chained = sampler.warm and (self.adaptive or sampler.max_bits is not None)
+        styles = [FRESH] if not self.chained else [NEAR] if sampler.remote else [NEAR, FAR]
+        self.walks = [Walk(run.program, style, run.start) for style in styles]
+        self.records = [math.inf] * len(styles)
+        if run.best is not None:
+            for walk in self.walks:
+                walk.leader = run.best
         run.info["sampler"] = sampler.info
-        self._begin_walk(run.start)
-        self.leader = run.best
+        self._compile()
         self.refine = Refiner(run)
 
     def search(self) -> None:
         run = self.run
-        last_gain, took = 0, 0.0
+        last_gain = 0
         for _ in run.steps(self._default_steps()):
-            # A step cannot be cut short, so none is begun that would overrun the limit by much.
-            if run.remaining is not None and took > run.remaining + 0.25:
-                return
             began, best = run.elapsed, run.best
-            if run.num_steps - self.gained > max(K("STALL", 150), K("SF", 1) * (self.gained - self.began)) * (1 if self.leader else 5):
-                self._begin_walk(None)
-            if self.forms[0].qubo.program is not run.program:
+            if self.qubo.program is not run.program:
                 self._compile()
-            self._step(self.forms[-1 if run.num_steps % 4 == 1 else 0])
-            took = run.elapsed - began
+            turn = self._turn()
+            if (walk := self.walks[turn]).stalled:
+                walk = self.walks[turn] = Walk(run.program, walk.style, None)
+            self._step(walk)
+            self.records[turn] = min(self.records[turn], walk.best_cost)
+
             last_gain = last_gain if run.best is best else run.num_steps
             stalled = run.best is not None and run.num_steps - last_gain >= _REMOTE_PATIENCE
-            run.finished |= self.forms[0].qubo.num_bits == 0 and self.forms[0].qubo.program is run.program
             run.finished |= self.sampler.remote and stalled and run.settings.max_steps is None
+            run.finished |= self.qubo.num_bits == 0 and self.qubo.program is run.program
+            # A step cannot be cut short, so none is begun that would overrun the limit by much.
+            if run.remaining is not None and run.elapsed - began > run.remaining + 0.25:
+                return
+
+    def _turn(self) -> int:
+        step, records = self.run.num_steps, self.records
+        if step <= _EVEN_STEPS or min(records) == max(records):
+            return step % len(records)
+        return records.index(min(records) if step % 4 else max(records))
 
     def _compile(self) -> None:
-        run, max_bits = self.run, self.sampler.max_bits
+        """Set ``qubo``, and ``lean`` if there is a use for the same QUBO without slack bits."""
+        run = self.run
         program, options = run.program, dict(run.settings.compile_options)
-        penalty = np.ones(program.num_rows) if self.adaptive else run.settings.penalty
-        if max_bits is not None:
+        options["penalty"] = np.ones(program.num_rows) if self.adaptive else run.settings.penalty
+        if self.sampler.max_bits is not None:
             options["max_couplings"] = math.inf  # it is never assembled
         with run.timer("compile"):
-            qubos = {False: (whole := to_qubo(program, penalty=penalty, **options))}
-            if self.walks and self.adaptive and "inequality" not in options and K("HOLD", 1):
-                lean = to_qubo(program, penalty=penalty, inequality="unbalanced", **options)
-                if lean.num_bits < whole.num_bits:
-                    fits = (max_bits is None or whole.num_bits <= max_bits) and K("HOLD", 1) < 2
-                    qubos = {True: lean} | (qubos if fits else {})
-        fixed = program.choices.penalty if self.adaptive else dict(enumerate(whole.weights))
-        self.prices.cover(program, whole.row_scales, fixed)
-        known = {form.holds_slack: form.thermostat for form in self.forms}
-        self.forms = [
-            _Form(held, known.get(held) or Thermostat(program), qubo) for held, qubo in qubos.items()
-        ]
+            self.qubo = to_qubo(program, **options)
+            self.lean: Qubo | None = None
+            if self.chained and self.adaptive and "inequality" not in options:
+                lean = to_qubo(program, inequality="unbalanced", **options)
+                self.lean = lean if lean.num_bits < self.qubo.num_bits else None
+            self.fixed_weights = (
+                program.choices.penalty if self.adaptive else dict(enumerate(self.qubo.weights))
+            )
+            self.sweep_work = self.sampler.sweep_work(self.qubo)
 
-    def _step(self, form: _Form) -> None:
-        run, prices, program = self.run, self.prices, form.qubo.program
-        if self.leader and run.rng.random() < K("ELITE", 0.1):
-            self.point = self.leader.point
-        start = self.point if self.walks else None
+    def _step(self, walk: Walk) -> None:
+        run, program, prices = self.run, self.qubo.program, walk.prices
+        start = walk.next_start(run.rng)
+        start = start if self.chained else None
+        num_reads, num_sweeps = self._effort(walk.style)
         with run.timer("compile"):
-            qubo, initial = self._weighted(form, start)
-        points = qubo.values(self._sample(qubo, form, initial))
-        run.weights = prices.weights
-        self._follow(points[run.offer(points)])
-
-        with run.timer("adapt"):
-            order = np.argsort(prices.costs(program, points), kind="stable")
-            points = points[order[: self._effort(qubo)[0]]]
-            rate = max(K("RATE", 0.4), 2 / math.sqrt(run.num_steps))
-            if self.adaptive:
-                prices.learn(program, points, self.leader.cost if self.leader else math.inf, rate)
-            if start is not None:
-                form.thermostat.learn(program, start, points, self.sampler.max_bits, rate)
-            self.point = points[0]
-        self._follow(self.refine(points[: max(1, len(points) // 4)]))
-
-    def _follow(self, feasible: Floats) -> None:
-        costs = self.run.program.costs(feasible)
-        if len(costs) and (self.leader is None or costs.min() < self.leader.cost):
-            self.leader = Answer(float(costs.min()), feasible[costs.argmin()])
-            self.gained = self.run.num_steps
-
-    def _begin_walk(self, point: Floats | None) -> None:
-        """Forget the prices and the temperatures: they hold the last walk in its valley."""
-        self.point, self.leader = point, None
-        self.began = self.gained = self.run.num_steps
-        self.prices, self.forms = RowPrices(), []
-        self._compile()
-
-    def _weighted(self, form: _Form, start: Floats | None) -> tuple[Qubo, Bits | None]:
-        qubo, weights, shifts = form.qubo, self.prices.weights, self.prices.shifts
-        initial = None if start is None else qubo.encode_values(start)
-        if form.holds_slack:
-            held = np.zeros(qubo.num_bits, np.int8) if initial is None else initial
-            return hold_slack(qubo, weights, shifts, held), initial
-        return (shifted(qubo, weights, shifts) if self.adaptive else qubo), initial
-
-    def _sample(self, qubo: Qubo, form: _Form, initial: Bits | None) -> Bits:
-        run = self.run
-        num_reads, num_sweeps = self._effort(qubo)
-        if initial is None:
-            form.thermostat.melt(self.prices.barriers[form.qubo.penalized])
+            prices.cover(program, self.qubo.row_scales, self.fixed_weights)
+            qubo, initial = self._weighted(walk, start)
+        if start is None:
+            walk.melt(prices.barriers[self.qubo.penalized])
         with run.timer("sample"):
             bits = self.sampler.sample(
                 qubo,
                 num_reads=num_reads,
                 num_sweeps=num_sweeps,
-                beta_range=form.thermostat.beta_range(),
+                beta_range=walk.beta_range(),
                 seed=run.next_seed(),
                 time_limit=run.remaining,
                 initial=initial,
             )
         if self.sampler.max_bits is None:
             run.record(qubo, bits)
-        return bits
+        run.weights = prices.weights
+        points = qubo.values(bits)
+        walk.follow(program, points[run.offer(points)])
 
-    def _effort(self, qubo: Qubo) -> tuple[int, int]:
+        with run.timer("adapt"):
+            points = points[np.argsort(prices.costs(program, points), kind="stable")[:num_reads]]
+            if self.adaptive:
+                prices.learn(program, points, walk.best_cost, walk.rate)
+            if start is not None:
+                walk.steer(program, start, points, self.sampler.max_bits or 4 * qubo.num_bits)
+            walk.point = points[0]
+        walk.follow(program, self.refine(points[: max(1, len(points) // 4)]))
+
+    def _weighted(self, walk: Walk, start: Floats | None) -> tuple[Qubo, Bits | None]:
+        """Return the QUBO of the walk's next step, and the state to start from."""
+        weights, shifts = walk.prices.weights, walk.prices.shifts
+        if self.lean is not None and (start is not None or self.sampler.max_bits is not None):
+            lean = self.lean
+            state = np.zeros(lean.num_bits, np.int8) if start is None else lean.encode_values(start)
+            return hold_slack(lean, weights, shifts, state), state
+        qubo = shifted(self.qubo, weights, shifts) if self.adaptive else self.qubo
+        return qubo, None if start is None else qubo.encode_values(start)
+
+    def _effort(self, style: Style) -> tuple[int, int]:
         """Return the reads and the sweeps of one step. They depend on sizes, never on the clock."""
+        wanted = self.run.settings.num_reads
         if self.sampler.remote:
-            reads, sweeps = 100, 300
-        else:
-            reads, sweeps = (int(K("READS", 4)), int(K("SWEEPS", 40))) if self.walks else (16, 300)
-            sweeps = int(np.clip(0.2 * _WORK_PER_SECOND / self._sweep_work(qubo) / reads, 4, sweeps))
-        return self.run.settings.num_reads or reads, sweeps
-
-    def _sweep_work(self, qubo: Qubo) -> float:
-        bits = min(qubo.num_bits, self.sampler.max_bits or qubo.num_bits)
-        couplings = bits**2 // 8 if self.sampler.max_bits else qubo.num_couplings
-        return self.sampler.sweep_cost * (20 * bits + couplings + 1)
+            return wanted or _REMOTE_READS, FRESH.num_sweeps
+        affordable = _LONGEST_STEP_SECONDS * _WORK_PER_SECOND / self.sweep_work
+        reads = int(np.clip(affordable / style.num_sweeps, 2, style.num_reads))
+        return wanted or reads, int(np.clip(affordable / reads, 10, style.num_sweeps))
 
     def _default_steps(self) -> int:
+        """Return about a second's worth of steps, but enough for the weights to settle."""
         if self.sampler.remote:
             return 2 * _REMOTE_PATIENCE
-        qubo = self.forms[-1].qubo
-        reads, sweeps = self._effort(qubo)
-        seconds = 0.002 + reads * sweeps * self._sweep_work(qubo) / _WORK_PER_SECOND
-        least = 20 * math.ceil(qubo.num_bits / (self.sampler.max_bits or math.inf)) or 20
-        return max(round(0.7 / seconds), least)
+        sweeps = np.mean([math.prod(self._effort(walk.style)) for walk in self.walks])
+        seconds = 0.0015 + sweeps * self.sweep_work / _WORK_PER_SECOND
+        bits = self.qubo.num_bits
+        blocks = math.ceil(bits / self.sampler.max_bits) if self.sampler.max_bits else 1
+        return max(min(round(1 / seconds), 20 * bits), 20 * max(blocks, 1))

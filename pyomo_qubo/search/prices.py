@@ -1,4 +1,4 @@
-"""Row weights, multipliers and a temperature that follow what the samples show.
+"""Row weights and multipliers that follow what the samples show.
 
 A row with the residual r = a·x + slack − b adds  weight·(r + shift)²  to the energy, less a
 constant. This is the augmented Lagrangian with the multiplier 2·weight·shift. The multiplier
@@ -7,17 +7,20 @@ cancels the objective's pull on the row, so the weight can stay low and the land
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 
 import numpy as np
 
 from pyomo_qubo.program.program import Floats, Program
 
-K = lambda name, default: float(os.environ.get(name, default))
-
 # How far a weight or a temperature may move from where it began, either way, as a factor.
-_RANGE = 1e6
+RANGE = 1e6
+# How much a sample that is stuck raises the rows it breaks, and how much it lowers all rows.
+_STUCK_RISE = 0.15
+_DECAY = 0.1
+# A shift's step and its limit, in flips.
+_SHIFT_STEP = 0.4
+_MOST_SHIFT = 4
 
 
 def step_costs(program: Program) -> Floats:
@@ -38,6 +41,7 @@ class RowPrices:
     def __init__(self) -> None:
         self.weights = self.shifts = self._first = self._scales = np.zeros(0)
         self._adaptive = np.zeros(0, bool)
+        self._program: Program | None = None
 
     @property
     def barriers(self) -> Floats:
@@ -49,6 +53,9 @@ class RowPrices:
 
         A row starts where breaking it by one flip costs about as much as a flip can gain.
         """
+        if self._program is program:
+            return
+        self._program = program
         known, costs = len(self.weights), step_costs(program)
         members = (program.matrix[known:] != 0).astype(float)
         gains = np.sqrt(members @ costs**2 / np.maximum(members @ (costs > 0), 1))
@@ -75,9 +82,9 @@ class RowPrices:
         """
         broken = program.violations(points) != 0
         tempted = broken.any(axis=1) & (program.costs(points) < best)
-        rise = np.where(tempted, 1.0, K("ALPHA", 0.15)) @ broken / len(points)
-        change = rate * (rise - K("DECAY", 0.1) * (1 - tempted.mean()))
-        moved = np.clip(self.weights * np.exp(change), self._first / _RANGE, self._first * _RANGE)
+        rise = np.where(tempted, 1.0, _STUCK_RISE) @ broken / len(points)
+        change = rate * (rise - _DECAY * (1 - tempted.mean()))
+        moved = np.clip(self.weights * np.exp(change), self._first / RANGE, self._first * RANGE)
         self.weights = np.where(self._adaptive, moved, self.weights)
 
         # The method of multipliers moves a shift by the residual at the best slack. A broken row
@@ -86,35 +93,5 @@ class RowPrices:
         residual = activity - np.clip(activity + self.shifts, program.row_lower, program.row_upper)
         steps = np.clip(residual / self._scales, -1.0, 1.0)
         step = np.where(broken, np.sign(steps), steps).mean(axis=0) * self._adaptive
-        limit = K("CAP", 4) * self._scales
-        self.shifts = np.clip(self.shifts + K("MU", 0.4) * rate * step * self._scales, -limit, limit)
-
-
-class Thermostat:
-    """The temperatures of an anneal: hot enough to move, and then cold enough to see the costs."""
-
-    def __init__(self, program: Program) -> None:
-        costs = step_costs(program)
-        costs = costs[costs > 0] if costs.any() else np.ones(1)
-        self._first = self._hot = float(costs.mean()) / 2
-        self._cold = float(np.quantile(costs, 0.25)) / K("FINE", 10)
-
-    def beta_range(self) -> tuple[float, float]:
-        return 1 / self._hot, 1 / min(self._cold, self._hot / K("COOL", 8))
-
-    def melt(self, barriers: Floats) -> None:
-        """Prepare for an anneal from a random state, which has to cross the rows' barriers."""
-        self._hot = max(self._first, float(np.median(barriers)) / 2 if len(barriers) else 0.0)
-
-    def learn(
-        self, program: Program, start: Floats, points: Floats, max_bits: int | None, rate: float
-    ) -> None:
-        """Steer the hot end to where half of the reads undo a good part of their start."""
-        raised = np.count_nonzero(start != program.lower)
-        chosen = min(raised, np.count_nonzero(program.lower < program.upper) - raised)
-        if program.num_variables and not program.integer.all() or (program.upper - program.lower > 1).any():
-            chosen = max(chosen, raised / 2)
-        far = max(K("MIN", 2), K("FAR", 0.4) * min(chosen, (max_bits or np.inf) * K("HF", 0.25)))
-        too_far = (np.count_nonzero(points != start, axis=1) > far).mean()
-        moved = self._hot * np.exp(K("TRATE", 0.5) * rate * (0.5 - too_far))
-        self._hot = float(np.clip(moved, self._first / _RANGE, self._first * _RANGE))
+        limit = _MOST_SHIFT * self._scales
+        self.shifts = np.clip(self.shifts + _SHIFT_STEP * rate * step * self._scales, -limit, limit)
