@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import pyomo_qubo
+from pyomo_qubo.cli.dwave import show_fit
 from pyomo_qubo.cli.errors import reporting_errors
 from pyomo_qubo.cli.loading import load_model
 from pyomo_qubo.cli.options import (
@@ -32,6 +33,12 @@ def compile_model(
     max_couplings: Annotated[
         int | None, typer.Option(help="Refuse a larger QUBO.", show_default="20 million")
     ] = None,
+    fit: Annotated[
+        bool, typer.Option("--fit", help="Try to embed it in D-Wave's chips. Needs no token.")
+    ] = False,
+    fit_timeout: Annotated[
+        float, typer.Option(min=1, max=86_400, help="Seconds of search for each chip.")
+    ] = 10,
 ) -> None:
     """Compile a model to a QUBO, and report on its size and exactness."""
     from pyomo_qubo.compiler.map_file import MAP_SUFFIX
@@ -55,5 +62,7 @@ def compile_model(
         if out is not None:
             qubo.write(out)
         typer.echo(qubo.report())
+        if fit:
+            show_fit(qubo, fit_timeout)
         if out is not None:
             typer.echo(f"\nWrote {out} and {out}{MAP_SUFFIX}.")

@@ -40,8 +40,7 @@ def check_dwave(
 ) -> None:
     """Solve a tiny model on D-Wave's service, with your token. THIS IS CHARGED.
 
-    Each solver gets one submission: some hundredths of a second of QPU time, and the shortest run
-    of each hybrid solver, a few seconds.
+    It takes one short QPU submission, and the shortest run of each hybrid solver.
     """
     from pyomo_qubo.samplers.cloud.service import configured_token
 

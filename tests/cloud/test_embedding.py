@@ -56,9 +56,10 @@ def test_the_largest_known_cliques_embed(topology, bits):
     assert embed(qubo, ideal_chip(topology)).method == "clique"
 
 
-def test_a_sparse_qubo_beyond_any_clique_is_searched_for():
-    qubo, _ = random_blocks([100], density=0.005)
-    assert embed(qubo, Chip(damaged_graph("pegasus", 6))).method == "search"
+def test_sparse_blocks_beyond_any_clique_are_searched_for_and_small_ones_fill_the_gaps():
+    qubo, _ = random_blocks([100, 90, 4, 4], density=0.005)
+    embedding = embed(qubo, Chip(damaged_graph("pegasus", 6)))
+    assert (embedding.method, len(embedding.sheets)) == ("search, side by side", 2)
 
 
 def test_a_search_shortens_the_chains_of_a_sparse_qubo():

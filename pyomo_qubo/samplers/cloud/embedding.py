@@ -84,12 +84,15 @@ class Embedder:
         total = sum(len(bits) for bits in coupled)
         sheets: list[Ints] = []
         methods = set()
-        for bits in coupled:
+        for index, bits in enumerate(coupled):
             adjacency = blocks.adjacency[bits][:, bits]
             if len(bits) < _ALONE * total and self._pack(sheets, bits, adjacency):
                 methods.add("side by side")
             else:
-                owner, method = self._embed_alone(adjacency, deadline, seed, shorten)
+                # Later blocks that need a search too get their share of the time.
+                later = sum(len(b) > self.crossbar.largest_block for b in coupled[index + 1 :])
+                seconds = max(0.0, deadline - time.perf_counter()) / (1 + later)
+                owner, method = self._embed_alone(adjacency, seconds, seed, shorten)
                 sheets.append(np.where(owner >= 0, bits[owner], -1))
                 methods.add(method)
             self._check_sheets(sheets, max_sheets)
@@ -135,13 +138,12 @@ class Embedder:
             bits, index = bits[len(spare) :], index + 1
 
     def _embed_alone(
-        self, adjacency: csr_array, deadline: float, seed: int, shorten: bool
+        self, adjacency: csr_array, seconds: float, seed: int, shorten: bool
     ) -> tuple[Ints, str]:
         """Embed one block in the whole chip, and name the method that did best."""
         self._check_room(adjacency)
         triangle = self._triangle(adjacency, self._empty_sheet())
         found = [] if triangle is None else [(triangle, "clique")]
-        seconds = max(0.0, deadline - time.perf_counter())
         if triangle is None or (shorten and _cost(triangle)[0] > _SHORT_CHAIN):
             found += self._search(adjacency, seconds, seed, fits_already=bool(found))
         if not found:
