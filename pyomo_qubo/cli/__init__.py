@@ -8,8 +8,10 @@ import typer
 from pyomo_qubo.cli.compare import compare
 from pyomo_qubo.cli.compile import compile_model
 from pyomo_qubo.cli.dwave import check_dwave
+from pyomo_qubo.cli.solve import solve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(solve)
 app.command("compile")(compile_model)
 app.command()(compare)
 app.command("check-dwave")(check_dwave)

@@ -13,7 +13,7 @@ from pyomo_qubo.compiler.presolve import presolve
 from pyomo_qubo.compiler.weights import named_weights
 from pyomo_qubo.errors import ModelError
 from pyomo_qubo.program.from_pyomo import read_pyomo
-from pyomo_qubo.program.lazy_rows import lazy_rows_of
+from pyomo_qubo.program.lazy_rows import lazy_rows_of, relations
 from pyomo_qubo.program.program import Bools, Floats, Program
 
 
@@ -60,7 +60,7 @@ class SearchView:
     def separate(self, program: Program, point: Floats) -> Program | None:
         """Return None if ``point`` solves the whole model, else ``program`` with more rows."""
         value = partial(self._value, point)
-        asked = [row for block, rows in self.lazy for row in rows.separate(block, value) or ()]
+        asked = [row for block, rows in self.lazy for row in relations(rows.separate(block, value))]
         if asked:
             added = self.reading.read_rows(asked)
             if (broken := added.violations(point) != 0).any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
@@ -43,9 +44,7 @@ class QuboSolver(SolverBase):
         return results
 
     def _search(self, model: Any, config: Any) -> Results:
-        from time import perf_counter
-
-        started = perf_counter()
+        started = time.perf_counter()
         from pyomo_qubo.plugin.solving import search_model
 
         results = search_model(model, config, self.name, self.method, started)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from datetime import UTC, datetime
 from pkgutil import resolve_name
-from time import perf_counter
 from typing import Any
 
 from pyomo.contrib.solver.common.results import Results, SolutionStatus
@@ -34,14 +34,14 @@ def search_model(model: Any, config: Any, name: str, method: str, started: float
     log: list[str] = []
     settings = _settings(config, name)
     search = resolve_name(method)
-    loaded = perf_counter()
+    loaded = time.perf_counter()
     failure: Exception | None = None
     try:
         view = SearchView(model)
-        read = perf_counter()
+        read = time.perf_counter()
         program = view.program(config.penalty if isinstance(config.penalty, Mapping) else {})
     except InfeasibleError as error:
-        view, read, failure = SearchView(ConcreteModel()), perf_counter(), error
+        view, read, failure = SearchView(ConcreteModel()), time.perf_counter(), error
         program = view.original
     run = Run(
         program,
@@ -51,7 +51,7 @@ def search_model(model: Any, config: Any, name: str, method: str, started: float
         report=_reporter(config.tee, log),
         started=started,
     )
-    run.times.update(load=loaded - started, read=read - loaded, presolve=perf_counter() - read)
+    run.times.update(load=loaded - started, read=read - loaded, presolve=time.perf_counter() - read)
     if failure is None:
         run.say(
             f"{name}: {view.original.num_variables:,} variables and "
@@ -75,7 +75,7 @@ def search_model(model: Any, config: Any, name: str, method: str, started: float
     results.solver_config = config({"sampler_options": None})
     results.solver_config.solver_options.reset()
     results.timing_info.start_timestamp = timestamp
-    results.timing_info.wall_time = perf_counter() - started
+    results.timing_info.wall_time = time.perf_counter() - started
     if config.raise_exception_on_nonoptimal_result and (
         results.solution_status != SolutionStatus.optimal
     ):

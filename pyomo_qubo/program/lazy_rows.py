@@ -8,7 +8,10 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import RangedExpression, replace_expressions
+from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.expr.visitor import identify_variables
+
+from pyomo_qubo.errors import ModelError
 
 Value = Callable[[Any], float]
 
@@ -63,6 +66,18 @@ def lazy_rows_of(model: Any) -> list[tuple[Any, LazyRows]]:
     ]
 
 
+def relations(yielded: Iterable[Any] | None) -> list[Any]:
+    """Return what ``separate`` gave as relational expressions, less those that are simply true."""
+    rows = []
+    for row in yielded or ():
+        row = pyo.inequality(*row) if isinstance(row, tuple) and len(row) == 3 else row
+        if isinstance(row, RelationalExpression):
+            rows.append(row)
+        elif row is not True:
+            raise ModelError(f"A lazy row must be a relation such as x + y <= 1, not {row!r}.")
+    return rows
+
+
 def add_broken_rows(model: Any) -> int:
     """Add the lazy rows that the model's present values break, and return how many.
 
@@ -71,7 +86,7 @@ def add_broken_rows(model: Any) -> int:
     broken = [
         row
         for block, rows in lazy_rows_of(model)
-        for row in rows.separate(block, _present_value) or ()
+        for row in relations(rows.separate(block, _present_value))
         if _is_broken(row)
     ]
     stored = model.private_data("pyomo_qubo")
@@ -89,8 +104,6 @@ def _present_value(var: Any) -> float:
 
 
 def _is_broken(row: Any) -> bool:
-    if isinstance(row, bool):
-        return not row
     values = {id(var): _present_value(var) for var in identify_variables(row)}
     sides = [pyo.value(replace_expressions(side, values)) for side in row.args]
     if isinstance(row, RangedExpression):

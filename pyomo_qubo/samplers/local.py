@@ -45,7 +45,7 @@ class DimodSampler(Sampler):
         if _is_charged(getattr(child, "properties", None) or {}):
             warnings.warn(
                 f"No budget applies to a cloud sampler given as an object ({name}), and it may be "
-                "called many times. Set max_steps, or name 'qubo.qpu' or 'qubo.leap', which have one.",
+                "called many times. Set max_steps, or use the names 'qubo.qpu' or 'qubo.leap'.",
                 QuboWarning,
                 stacklevel=2,
             )
@@ -157,7 +157,7 @@ class TabuSearchSampler(_OceanSampler):
     def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
         if qubo.num_bits > MAX_TABU_BITS:
             raise TooLargeError(
-                f"qubo.tabu takes at most {MAX_TABU_BITS:,} bits, and this QUBO has {qubo.num_bits:,}. "
+                f"qubo.tabu takes up to {MAX_TABU_BITS:,} bits; this QUBO has {qubo.num_bits:,}. "
                 "Use qubo.neal, or qubo.hybrid with sampler='qubo.tabu'."
             )
         if hints.initial is not None:
@@ -180,7 +180,7 @@ class TabuSearchSampler(_OceanSampler):
 class QuantumAnnealingSampler(_OceanSampler):
     """Ocean's path-integral Monte Carlo, with a transverse field that falls to zero."""
 
-    sweep_cost = 10.0
+    sweep_cost = 50.0
 
     def _open(self) -> Any:
         return PathIntegralAnnealingSampler()

@@ -9,18 +9,15 @@ from pyomo_qubo.compiler.conditioning import Expansion
 from pyomo_qubo.compiler.qubo import Qubo
 from pyomo_qubo.program.program import Bools, Ints
 from pyomo_qubo.samplers.base import Bits, Hints, Sampler
-from pyomo_qubo.samplers.registry import open_sampler
-from pyomo_qubo.search.penalty_loop import PenaltyLoop
+from pyomo_qubo.search.penalty_loop import PenaltyLoop, sampler_for
 from pyomo_qubo.search.run import Run
 
 _WAVES = 6
 
 
 def hybrid(run: Run) -> None:
-    settings = run.settings
-    name = "qubo.neal" if settings.sampler is None else settings.sampler
-    with open_sampler(name, sampler_options=settings.sampler_options) as sampler:
-        PenaltyLoop(run, Decomposer(run, sampler, settings.own["max_bits"])).search()
+    with sampler_for(run, "qubo.neal") as sampler:
+        PenaltyLoop(run, Decomposer(run, sampler, run.settings.own["max_bits"])).search()
 
 
 class Decomposer(Sampler):

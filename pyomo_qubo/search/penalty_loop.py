@@ -18,6 +18,7 @@ from pyomo_qubo.search.walk import FAR, FRESH, NEAR, Style, Walk
 
 # Work counts the terms that sweeps may touch; Ocean's annealer gets through about this many.
 _WORK_PER_SECOND = 2e9
+_SHORTEST_STEP_SECONDS = 0.005
 _LONGEST_STEP_SECONDS = 0.1
 # The walks take turns for this many steps. Then the better one gets three steps in four.
 _EVEN_STEPS = 200
@@ -28,10 +29,20 @@ _REMOTE_PATIENCE = 5
 
 
 def penalty_loop(run: Run) -> None:
-    settings = run.settings
-    name = settings.solver if settings.sampler is None else settings.sampler
-    with open_sampler(name, sampler_options=settings.sampler_options) as sampler:
+    with sampler_for(run, run.settings.solver) as sampler:
         PenaltyLoop(run, sampler).search()
+
+
+def sampler_for(run: Run, default: str) -> Sampler:
+    """Open the sampler that the user chose. Connecting to a remote one is not on the clock."""
+    settings, before = run.settings, run.elapsed
+    chosen = default if settings.sampler is None else settings.sampler
+    with run.timer("load"):
+        sampler = open_sampler(chosen, sampler_options=settings.sampler_options)
+    spent = run.elapsed - before
+    run.warm_up(lambda: spent if sampler.remote else 0.0, since=before)
+    run.info["sampler"] = sampler.info
+    return sampler
 
 
 class PenaltyLoop:
@@ -48,7 +59,6 @@ class PenaltyLoop:
         if run.best is not None:
             for walk in self.walks:
                 walk.leader = run.best
-        run.info["sampler"] = sampler.info
         self._compile()
         self.refine = Refiner(run)
 
@@ -66,7 +76,9 @@ class PenaltyLoop:
             self.records[turn] = min(self.records[turn], walk.best_cost)
 
             last_gain = last_gain if run.best is best else run.num_steps
-            stalled = run.best is not None and run.num_steps - last_gain >= _REMOTE_PATIENCE
+            # Leap answers with one read, which is its best after a long search of its own.
+            patience = 1 if len(run.last_reads) == 1 else _REMOTE_PATIENCE
+            stalled = run.best is not None and run.num_steps - last_gain >= patience
             run.finished |= self.sampler.remote and stalled and run.settings.max_steps is None
             run.finished |= self.qubo.num_bits == 0 and self.qubo.program is run.program
             # A step cannot be cut short, so none is begun that would overrun the limit by much.
@@ -119,6 +131,8 @@ class PenaltyLoop:
             )
         if self.sampler.max_bits is None:
             run.record(qubo, bits)
+        if run.num_steps == 1 and "reason" in self.sampler.info:
+            run.say(self.sampler.info["reason"])
         run.weights = prices.weights
         points = qubo.values(bits)
         walk.follow(program, points[run.offer(points)])
@@ -130,7 +144,7 @@ class PenaltyLoop:
             if start is not None:
                 walk.steer(program, start, points, self.sampler.max_bits or 4 * qubo.num_bits)
             walk.point = points[0]
-        walk.follow(program, self.refine(points[: max(1, len(points) // 4)]))
+        walk.follow(program, self.refine(_distinct(points)[: max(1, len(points) // 4)]))
 
     def _weighted(self, walk: Walk, start: Floats | None) -> tuple[Qubo, Bits | None]:
         """Return the QUBO of the walk's next step, and the state to start from."""
@@ -147,8 +161,10 @@ class PenaltyLoop:
         wanted = self.run.settings.num_reads
         if self.sampler.remote:
             return wanted or _REMOTE_READS, FRESH.num_sweeps
-        affordable = _LONGEST_STEP_SECONDS * _WORK_PER_SECOND / self.sweep_work
-        reads = int(np.clip(affordable / style.num_sweeps, 2, style.num_reads))
+        per_second = _WORK_PER_SECOND / self.sweep_work
+        cheap, affordable = _SHORTEST_STEP_SECONDS * per_second, _LONGEST_STEP_SECONDS * per_second
+        most = np.clip(cheap / style.num_sweeps, style.least_reads, style.most_reads)
+        reads = int(np.clip(affordable / style.num_sweeps, 2, most))
         return wanted or reads, int(np.clip(affordable / reads, 10, style.num_sweeps))
 
     def _default_steps(self) -> int:
@@ -156,7 +172,12 @@ class PenaltyLoop:
         if self.sampler.remote:
             return 2 * _REMOTE_PATIENCE
         sweeps = np.mean([math.prod(self._effort(walk.style)) for walk in self.walks])
-        seconds = 0.0015 + sweeps * self.sweep_work / _WORK_PER_SECOND
+        seconds = 0.002 + sweeps * self.sweep_work / _WORK_PER_SECOND
         bits = self.qubo.num_bits
         blocks = math.ceil(bits / self.sampler.max_bits) if self.sampler.max_bits else 1
-        return max(min(round(1 / seconds), 20 * bits), 20 * max(blocks, 1))
+        return max(min(round(1.2 / seconds), 20 * bits), 20 * max(blocks, 1))
+
+
+def _distinct(points: Floats) -> Floats:
+    """Drop each point that repeats the one before it."""
+    return points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]

@@ -167,9 +167,9 @@ class Run:
                 if outer is not None:
                     self.times[outer] -= spent
 
-    def warm_up(self, load: Callable[[], float | None]) -> None:
+    def warm_up(self, load: Callable[[], float | None], *, since: float | None = None) -> None:
         """Load libraries or kernels. ``load`` returns the seconds it compiled, which are free."""
-        before = self.elapsed
+        before = self.elapsed if since is None else since
         with self.timer("load"):
             self._started += load() or 0.0
         self._leave_time(before)

@@ -30,15 +30,28 @@ class Style:
     most_changes: float
     cooling: float
     fineness: float
-    num_reads: int
+    least_reads: int
+    most_reads: int  # where the QUBO is so small that reads cost less than the call
     num_sweeps: int
 
 
 # Knapsacks and covers gain from small changes and a deep freeze. Tours change only as a whole.
-NEAR = Style(reach=0.4, most_changes=math.inf, cooling=8, fineness=10, num_reads=4, num_sweeps=40)
-FAR = Style(reach=1.2, most_changes=24, cooling=4, fineness=1, num_reads=8, num_sweeps=60)
+NEAR = Style(
+    reach=0.4,
+    most_changes=math.inf,
+    cooling=8,
+    fineness=10,
+    least_reads=4,
+    most_reads=4,
+    num_sweeps=40,
+)
+FAR = Style(
+    reach=1.2, most_changes=24, cooling=4, fineness=1, least_reads=8, most_reads=24, num_sweeps=60
+)
 # For reads that begin at a random state.
-FRESH = Style(reach=0, most_changes=0, cooling=6, fineness=3, num_reads=16, num_sweeps=300)
+FRESH = Style(
+    reach=0, most_changes=0, cooling=6, fineness=3, least_reads=16, most_reads=32, num_sweeps=300
+)
 
 
 class Walk:

@@ -1,0 +1,152 @@
+"""``pyomo-qubo solve``."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+from typer import Option, echo
+
+import pyomo_qubo
+from pyomo_qubo.cli.errors import NO_ANSWER, fail, reporting_errors
+from pyomo_qubo.cli.loading import load_model
+from pyomo_qubo.cli.options import (
+    Encoding,
+    Inequality,
+    ModelFile,
+    Precision,
+    parse_penalty,
+)
+from pyomo_qubo.plugin.options import parse_option
+from pyomo_qubo.plugin.registry import SOLVERS
+from pyomo_qubo.spelling import check_names
+
+ANSWER_FORMAT = 1
+_VALUES_SHOWN = 40
+_MILP_SECONDS = 10.0
+
+
+def solve(
+    file: ModelFile,
+    solver: Annotated[
+        str, Option(help="qubo, qubo.neal and so on, or a MILP solver such as highs.")
+    ] = "qubo",
+    time_limit: Annotated[
+        float | None, Option(min=0, help="Seconds.", show_default="about 1; for MILP solvers 10")
+    ] = None,
+    seed: Annotated[int, Option(min=0, help="The seed of every random choice.")] = 0,
+    threads: Annotated[int, Option(min=1, help="Threads to search with.")] = 1,
+    penalty: Annotated[
+        str | None, Option(help="'adaptive', 'safe', or the weight B of each squared violation.")
+    ] = None,
+    encoding: Encoding = None,
+    inequality: Inequality = None,
+    precision: Precision = None,
+    option: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Any other option of the solver. Repeatable."),
+    ] = None,
+    sampler_option: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="An option of the sampler itself. Repeatable."),
+    ] = None,
+    out: Annotated[Path | None, Option(help="Write the answer to this .json file.")] = None,
+) -> None:
+    """Solve a model, and print its checked answer. Ctrl-C keeps the best one so far."""
+    with reporting_errors():
+        if out is not None:
+            _check_target(out)
+        given = {
+            "penalty": parse_penalty(penalty),
+            "encoding": encoding,
+            "inequality": inequality,
+            "precision": precision,
+            "sampler_options": dict(map(parse_option, sampler_option or ())) or None,
+        }
+        options = {name: value for name, value in given.items() if value is not None}
+        options |= map(parse_option, option or ())
+        search = _search if solver.lower().startswith("qubo") else _solve_milp
+        model, answer = search(load_model(file), solver, time_limit, seed, threads, options)
+        answer["values"] = {
+            var.name: int(var.value) if float(var.value).is_integer() else float(var.value)
+            for var in model.component_data_objects(pyo.Var)
+            if var.value is not None
+        }
+        if out is not None:
+            document = {"format": ANSWER_FORMAT, "solver": solver, **answer}
+            pyomo_qubo.write_atomically(out, json.dumps(document, indent=1) + "\n")
+        _show(answer, out)
+
+
+def _check_target(path: Path) -> None:
+    """Refuse a file that could not be written, before any time is spent."""
+    if path.suffix.lower() != ".json":
+        raise ValueError(f"Cannot write {path}: the answer is JSON, so name a .json file.")
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise ValueError(f"Cannot write {path}: name a file in a folder that you may write to.")
+
+
+def _search(
+    model: Any, name: str, time_limit: float | None, seed: int, threads: int, options: dict
+) -> tuple[Any, dict[str, Any]]:
+    check_names([name], SOLVERS, "solver")
+    flags = {"time_limit": time_limit, "seed": seed, "threads": threads}
+    flags |= {"tee": [sys.stderr]} if sys.stderr.isatty() else {}
+    results = SolverFactory(name).solve(model, **flags | options | {"load_solutions": False})
+    details = results.extra_info
+    if (sampler := details.sampler or {}).get("submissions"):
+        charged = sampler["qpu_time"] + sampler["leap_time"]
+        note = f"{sampler['submissions']} submissions to {sampler['solver']}, {charged:.3g} s"
+        echo(f"{sampler.get('reason', '')} {note} of solver time.".strip(), err=True)
+    if not details.solutions:
+        fail(details.message, NO_ANSWER)
+    details.solutions[0].load()
+    return model, {
+        "method": details.method,
+        "status": results.solution_status.name,
+        "objective": results.incumbent_objective,
+        "seconds": results.timing_info.wall_time,
+    }
+
+
+def _solve_milp(
+    model: Any, name: str, time_limit: float | None, seed: int, threads: int, options: dict
+) -> tuple[Any, dict[str, Any]]:
+    limit = _MILP_SECONDS if time_limit is None else time_limit
+    table = pyomo_qubo.compare(
+        model, [(name, options)], time_limit=limit, seeds=[seed], threads=threads
+    )
+    if not table.trials:
+        fail("Stopped by Ctrl-C before an answer.", NO_ANSWER)
+    trial = table.trials[0]
+    if trial.status in ("error", "unavailable"):
+        raise ValueError(f"{name}: {trial.note or trial.status}")
+    if trial.answer is None:
+        fail(f"{name}: {trial.status}. {trial.note}".strip(), NO_ANSWER)
+    return trial.answer, {
+        "method": name,
+        "status": trial.status,
+        "objective": trial.objective,
+        "seconds": trial.seconds,
+    }
+
+
+def _show(answer: dict[str, Any], out: Path | None) -> None:
+    echo(
+        f"Objective {answer['objective']:.10g} "
+        f"({answer['status']}; {answer['method']}, {answer['seconds']:.1f} s)"
+    )
+    nonzero = [(name, value) for name, value in answer["values"].items() if value]
+    for name, value in nonzero[:_VALUES_SHOWN]:
+        # Names come from the user's files, and must not steer the terminal.
+        echo(f"  {name if name.isprintable() else repr(name)} = {value:.10g}")
+    if len(nonzero) > _VALUES_SHOWN:
+        hint = "" if out else " --out writes them all."
+        echo(f"{len(nonzero) - _VALUES_SHOWN:,} more variables are not zero.{hint}")
+    elif len(nonzero) < len(answer["values"]):
+        echo("All other variables are zero." if nonzero else "All variables are zero.")
+    if out is not None:
+        echo(f"Wrote {out}.")
