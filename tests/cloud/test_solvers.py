@@ -188,6 +188,7 @@ def test_routes_improve_through_the_qpu_within_the_budget(api):
     assert info["qpu_time"] == pytest.approx(api.qpu.charged)
 
 
+@pytest.mark.filterwarnings("ignore:The search ended early")
 def test_routing_keeps_its_plan_when_the_service_fails_and_writes_no_token(api, tmp_path):
     api.fault, api.healthy = "leaky", 1
     instance = random_instance(20, binding=False)
