@@ -10,6 +10,8 @@ from matplotlib.lines import Line2D
 import mdcvrp
 from mdcvrp import Customer, Depot, DispatchState, Instance, Vehicle
 
+# A fixed amount of work gives the same day on every run. In real use, give a time limit.
+SEARCH = {"time_limit": None, "max_steps": 150}
 COLOURS = ["#0072b2", "#56b4e9", "#e69f00", "#d62f4b", "#009e73", "#7f4fc9"]
 
 
@@ -61,14 +63,14 @@ def main():
         vehicles=[Vehicle(id=f"{d}-{n}", depot=d, capacity=60) for d in sites for n in (1, 2)],
         day_length=480,
     )
-    morning = mdcvrp.solve(instance, time_limit=1)
+    morning = mdcvrp.solve(instance, **SEARCH)
     print(f"Morning plan: {len(morning.routes)} routes, distance {morning.cost:.1f}")
 
     new = made_up_customers("new", 8, seed=4)
     before = DispatchState.start(instance, morning).advance(70).add_requests(new)
     broken = max(before.trips.values(), key=lambda trip: len(trip.planned)).vehicle
     state = before.take_out_of_service(broken)
-    plan = mdcvrp.replan(state, time_limit=1)
+    plan = mdcvrp.replan(state, **SEARCH)
     after = state.follow(plan)
 
     print(f"Minute 70: {len(new)} new requests, and {broken} has broken down")
@@ -79,7 +81,7 @@ def main():
     inserted = plan.details["insertion_cost"]
     print(f"Distance of the day: {plan.cost:.1f}; by insertion alone {inserted:.1f}")
 
-    picture = Figure(figsize=(10, 5.5), dpi=90, layout="constrained")
+    picture = Figure(figsize=(10, 5.1), dpi=90, layout="constrained")
     left, right = picture.subplots(1, 2, sharex=True, sharey=True)
     draw(left, before, new, f"Minute 70: {len(new)} new requests")
     draw(right, after, new, f"After the replan, without van {broken}")

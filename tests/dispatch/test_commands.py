@@ -91,6 +91,7 @@ def test_with_nothing_served_or_planned_there_is_no_answer():
         ("vehicle,customer,done\n1,A,yes\n1,B,\n", ("A",), "A", None),
         ("vehicle,customer,status\n1,A,served\n1,B,en route\n", ("A",), "B", "B"),
         ("vehicle,customer,status\n1,A,served\n1,,home\n", ("A",), None, None),
+        ("vehicle,served,next,x,y\n1,,A,0,1\n1,A,,,\n", ("A",), "A", None),
         ("vehicle,served\n", (), None, None),
     ],
 )
@@ -110,6 +111,7 @@ def test_forms_of_the_progress_table(table, served, place, committed):
         ("--progress", "vehicle,x,y\n1,3,\n", "needs both"),
         ("--progress", "vehicle,stop,status\n1,B,maybe\n", "choose from served"),
         ("--progress", "vehicle,visited at\n1,B\n", "no filled column"),
+        ("--progress", "", "is empty"),
         ("--requests", "id,x,y,demand\nE,1,1,many\n", "row 2"),
         ("--requests", "id,x,y,demand\nA,1,1,1\n", "another id"),
         ("--events", "event,customer\nvanish,B\n", "choose from cancel"),
@@ -172,6 +174,11 @@ def test_a_run_does_not_overwrite_what_another_has_saved_meanwhile(monkeypatch):
     monkeypatch.setattr(mdcvrp, "replan", overtaken)
     assert "Another run" in replan("state.json", code=2)
     assert DispatchState.read("state.json").cancelled == {"C"}
+
+
+def test_a_column_that_is_not_understood_is_named():
+    Path("progress.csv").write_text("vehicle,been to,x,y\n1,A,1,3\n")
+    assert "Columns not used in progress.csv: 'been to'" in replan(FIRST_CALL)
 
 
 def test_new_requests_on_roads_come_with_their_distances():

@@ -154,6 +154,13 @@ def test_a_request_too_late_to_serve_is_listed():
     assert day.cost == 6 and "time" in day.unserved["B"]
 
 
+def test_the_charges_of_all_replans_add_up():
+    charged = {"sampler": {"submissions": 2, "qpu_time": 0.5, "leap_time": 0}}
+    instance = random_instance(12, binding=False, day_length=2000)
+    details = play_day(instance, lambda problem, start, _: Outcome(start, True, charged)).details
+    assert details["sampler"]["submissions"] == 2 * details["replans"] > 2
+
+
 def test_after_ctrl_c_the_day_is_finished_by_insertion():
     calls = []
 

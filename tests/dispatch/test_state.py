@@ -72,6 +72,10 @@ def test_a_next_stop_is_final_until_a_report_says_otherwise():
     assert state.report(served={"1": ["B"]}).trips["2"].committed is None
 
 
+def test_a_stop_that_a_vehicle_turns_out_not_to_have_left_for_stays_in_its_plan():
+    assert square_day().advance(1).report(positions={"1": (1, 0)}).trips["1"].planned == ("A", "B")
+
+
 def test_a_vehicle_reported_at_its_depot_can_go_out_with_the_room_it_has_left():
     state = square_day().report(served={"1": ["A"]}, positions={"1": "D"})
     assert state.time == 6
@@ -115,6 +119,11 @@ def test_an_old_request_undoes_neither_a_cancellation_nor_a_new_demand():
     with pytest.warns(UserWarning, match="stays 5"):
         state = state.change_demand("C", 5).add_requests([C])
     assert state.instance.customers[-1].demand == 5
+
+
+def test_an_old_position_does_not_move_a_vehicle_back():
+    state = square_day().report(positions={"1": (0, 1)}).report(served={"1": ["A"]})
+    assert state.report(positions={"1": (0, 1)}).trips == state.trips
 
 
 def test_an_old_report_does_not_revive_a_cancelled_stop():

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from math import inf
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -62,6 +63,22 @@ def show_plan(plan: Plan) -> None:
         say(f"Not served: {name} ({reason})")
     routes = counted(len(plan.routes), "route")
     say(f"Cost {figure(plan.cost)}: {routes}, distance {figure(plan.distance)}")
+
+
+def search_notes(details: dict[str, Any]) -> list[str]:
+    """Return what a cloud sampler charged, and why the search ended early if it did."""
+    lines = []
+    if "submissions" in (used := details.get("sampler") or {}):
+        submissions = counted(used["submissions"], "submission")
+        lines.append(
+            f"Sampled on {used.get('solver', details.get('solver'))}: {submissions}, "
+            f"{used['qpu_time']:.3g} s of QPU time, {used['leap_time']:.3g} s of Leap time."
+        )
+    if details.get("interrupted"):
+        lines.append("Interrupted: this is the best plan so far.")
+    if reason := details.get("sampler_stopped"):
+        lines.append(f"The sampler stopped early, so this is the best plan so far: {reason}")
+    return lines
 
 
 def show_table(header: list[str], rows: list[list[str]], numbers: Sequence[int] = ()) -> None:

@@ -1,10 +1,12 @@
 """Arguments and options that several commands share."""
 
+import ast
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from mdcvrp.errors import InputError
 from mdcvrp.geometry import ROUNDINGS
 from mdcvrp.outputs import EXTENSIONS
 
@@ -25,6 +27,10 @@ Solver = Annotated[
 TimeLimit = Annotated[float, Option(min=0, help="Seconds for the search.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the search.")]
 Threads = Annotated[int, Option(min=1, help="Cores to use.")]
+SamplerOption = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="For the sampler, such as max_submissions=50. Repeatable."),
+]
 Out = Annotated[Path | None, Option(help=f"Write the plan: {', '.join(EXTENSIONS)}.")]
 Plot = Annotated[Path | None, Option(help="Draw the routes: .png or .svg.")]
 
@@ -62,3 +68,17 @@ Decimal = Annotated[
         help="The decimal mark, '.' or ',', where 1.234 is ambiguous.", rich_help_panel=_READING
     ),
 ]
+
+
+def sampler_options(given: list[str] | None) -> dict[str, object] | None:
+    return dict(map(_name_and_value, given)) if given else None
+
+
+def _name_and_value(option: str) -> tuple[str, object]:
+    name, equals, text = option.partition("=")
+    if not name or not equals:  # the text is not repeated, since it may be a token
+        raise InputError("--sampler-option takes NAME=VALUE, such as max_submissions=50.")
+    try:
+        return name, ast.literal_eval(text)
+    except (ValueError, TypeError, SyntaxError):
+        return name, text

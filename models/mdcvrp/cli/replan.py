@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 import mdcvrp
 from mdcvrp.cli import options
 from mdcvrp.cli.changes import show_changes
-from mdcvrp.cli.display import say, show_instance
+from mdcvrp.cli.display import say, search_notes, show_instance
 from mdcvrp.cli.errors import NO_ANSWER, reporting_errors
 from mdcvrp.cli.files import check_outputs, read_instance, read_plan_as_stated, write_outputs
 from mdcvrp.dispatch.requests import IgnoredEventWarning
@@ -72,6 +72,7 @@ def replan(
     time_limit: options.TimeLimit = 1,
     seed: options.Seed = 0,
     threads: options.Threads = 1,
+    sampler_option: options.SamplerOption = None,
     rounding: options.Rounding = None,
     ignore: options.Ignore = None,
     speed: options.Speed = None,
@@ -79,7 +80,8 @@ def replan(
     decimal: options.Decimal = None,
 ) -> None:
     """Take in progress, new requests and events, and replan the rest of the day."""
-    spelling: dict[str, Any] = {"encoding": encoding, "decimal": decimal}
+    notes: list[str] = []
+    spelling: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "notes": notes}
     with reporting_errors(), _noting_ignored_events():
         resumed = is_state_file(source)
         target = state_file or (source if resumed else DEFAULT_STATE)
@@ -98,8 +100,15 @@ def replan(
 
         before = _catch_up(state, time, progress, requests, distances, ignore or [], spelling)
         state = apply_events(before, events, **spelling) if events else before
+        for note in notes:
+            say(f"Note: {note}")
         plan = mdcvrp.replan(
-            state, solver=solver, time_limit=time_limit, seed=seed, threads=threads
+            state,
+            solver=solver,
+            time_limit=time_limit,
+            seed=seed,
+            threads=threads,
+            sampler_options=options.sampler_options(sampler_option),
         )
         state = state.follow(plan)
         if _contents(target) != seen:
@@ -110,6 +119,8 @@ def replan(
             written = write_outputs(plan, [out, plot])
         finally:
             show_changes(before, state, plan)
+            for note in search_notes(plan.details):
+                say(note)
         for path in (target, *written):
             say(f"Wrote {path}")
     if plan.unserved and not plan.routes:
@@ -175,14 +186,7 @@ def _catch_up(
     """Return the state with the new requests, after the progress so far."""
     if time is not None and not progress:
         state = state.advance(time)
-    notes: list[str] = []
-    new = (
-        read_customers(requests, state.instance, ignore=ignore, notes=notes, **spelling)
-        if requests
-        else ()
-    )
-    for note in notes:
-        say(f"Note: {note}")
+    new = read_customers(requests, state.instance, ignore=ignore, **spelling) if requests else ()
     matrix = read_matrix(distances, state.instance, new, **spelling) if distances else None
     with blaming(requests or distances):
         state = state.add_requests(new, matrix=matrix)

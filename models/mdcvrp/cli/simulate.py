@@ -8,7 +8,7 @@ from typer import Exit, Option
 import mdcvrp
 from mdcvrp.checker import DEFAULT_CUTOFF
 from mdcvrp.cli import options
-from mdcvrp.cli.display import say, show_instance, show_plan
+from mdcvrp.cli.display import say, search_notes, show_instance, show_plan
 from mdcvrp.cli.errors import NO_ANSWER, reporting_errors
 from mdcvrp.cli.files import check_outputs, read_instance, write_outputs
 from mdcvrp.dispatch.simulation import DEFAULT_SLICES
@@ -22,6 +22,7 @@ def simulate(
     time_limit: Annotated[float, Option(min=0, help="Seconds for each replan.")] = 1,
     seed: options.Seed = 0,
     threads: options.Threads = 1,
+    sampler_option: options.SamplerOption = None,
     slices: Annotated[int, Option(help="Cut the day into this many parts.")] = DEFAULT_SLICES,
     cutoff: Annotated[
         float, Option(help="Requests released after this share of the day are known at its start.")
@@ -56,6 +57,7 @@ def simulate(
             solver=solver,
             seed=seed,
             threads=threads,
+            sampler_options=options.sampler_options(sampler_option),
         )
         try:
             written = write_outputs(day, [out, plot])
@@ -67,8 +69,8 @@ def simulate(
                 f"{counted(day.details['replans'], 'replan')}, and all home by "
                 f"{figure(instance.day_length)}."
             )
-            if day.details.get("interrupted"):
-                say("Interrupted: later requests were inserted without a search.")
+            for note in search_notes(day.details):
+                say(note)
         for path in written:
             say(f"Wrote {path}")
     if day.unserved and not day.routes:

@@ -1,6 +1,5 @@
 """``mdcvrp solve``."""
 
-import ast
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -9,11 +8,10 @@ from typer import Option
 
 import mdcvrp
 from mdcvrp.cli import options
-from mdcvrp.cli.display import say, search_progress, show_instance, show_plan
+from mdcvrp.cli.display import say, search_notes, search_progress, show_instance, show_plan
 from mdcvrp.cli.errors import reporting_errors
 from mdcvrp.cli.files import check_outputs, read_instance, write_outputs
 from mdcvrp.outputs import EXTENSIONS, PICTURES
-from mdcvrp.outputs.layout import counted
 
 
 def solve(
@@ -30,12 +28,7 @@ def solve(
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Search on this Dask scheduler's workers.")
     ] = None,
-    sampler_option: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=VALUE", help="For the sampler, such as max_submissions=50. Repeatable."
-        ),
-    ] = None,
+    sampler_option: options.SamplerOption = None,
     out: Annotated[
         list[Path] | None,
         Option(metavar="<path>", help=f"Write the plan: {', '.join(EXTENSIONS)}. Repeatable."),
@@ -52,7 +45,7 @@ def solve(
         instance = read_instance(instance_file, rounding, ignore, speed, encoding, decimal)
         check_outputs(out or (), instance_file, instance)
         check_outputs([plot], instance_file, instance, PICTURES)
-        sampler_options = dict(map(_name_and_value, sampler_option or ()))
+        sampler_options = options.sampler_options(sampler_option)
         first_plan = mdcvrp.read_plan(start, instance) if start else None
         show_instance(instance)
         if any(customer.release for customer in instance.customers):
@@ -74,7 +67,7 @@ def solve(
                 max_bits=max_bits,
                 start=first_plan,
                 executor=executor,
-                sampler_options=sampler_options or None,
+                sampler_options=sampler_options,
                 progress=stack.enter_context(search_progress(time_limit)),
             )
 
@@ -87,29 +80,8 @@ def solve(
             say(f"Wrote {path}")
 
 
-def _name_and_value(option: str) -> tuple[str, object]:
-    name, equals, text = option.partition("=")
-    if not name or not equals:  # the text is not repeated, since it may be a token
-        raise mdcvrp.InputError("--sampler-option takes NAME=VALUE, such as max_submissions=50.")
-    try:
-        return name, ast.literal_eval(text)
-    except (ValueError, TypeError, SyntaxError):
-        return name, text
-
-
 def _status(plan: mdcvrp.Plan, solver: str) -> str:
     details = plan.details
     quality = "proved optimal" if details.get("optimal") else "not proved optimal"
     how = f"{solver}, {details['method']}" if "method" in details else solver
-    lines = [f"Checked: valid, {quality} ({how})."]
-    if "submissions" in (used := details.get("sampler") or {}):
-        submissions = counted(used["submissions"], "submission")
-        lines.append(
-            f"Sampled on {used.get('solver', solver)}: {submissions}, "
-            f"{used['qpu_time']:.3g} s of QPU time, {used['leap_time']:.3g} s of Leap time."
-        )
-    if details.get("interrupted"):
-        lines.append("Interrupted: this is the best plan so far.")
-    if reason := details.get("sampler_stopped"):
-        lines.append(f"The sampler stopped early, so this is the best plan so far: {reason}")
-    return "\n".join(lines)
+    return "\n".join([f"Checked: valid, {quality} ({how}).", *search_notes(details)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import pyomo.environ as pyo
@@ -24,8 +25,7 @@ def build_dynamic_model(state: DispatchState, *, subtours: str = "compact") -> p
     pending = state.pending
     check_size(len(pending), 1)
     trips = within_limits(state.instance, state.trips, state.pins, state.time)
-    planned = {stop for trip in trips.values() for stop in trip.planned}
-    hopeless = hopeless_requests(state, [name for name in pending if name not in planned])
+    hopeless = hopeless_requests(replace(state, trips=trips))
     customers = [name for name in pending if name not in hopeless]
     problem = remaining_problem(state, customers, list(state.trips))
     return formulate(

@@ -93,9 +93,10 @@ def usable_vehicles(state: DispatchState) -> list[str]:
     return [name for name, trip in state.trips.items() if trip.in_service and min(rooms[name]) >= 0]
 
 
-def hopeless_requests(state: DispatchState, customers: Sequence[str]) -> dict[str, str]:
-    """Return the reason for each customer that no vehicle could serve even as its only stop."""
-    if not customers:
+def hopeless_requests(state: DispatchState) -> dict[str, str]:
+    """Return the reason for each unplanned request that no vehicle could serve even alone."""
+    planned = {stop for trip in state.trips.values() for stop in trip.planned}
+    if not (customers := [name for name in state.pending if name not in planned]):
         return {}
     problem = remaining_problem(state, customers, list(state.trips))
     rooms = np.array(list(state.room().values()))

@@ -30,6 +30,8 @@ Search = Callable[[Problem, Routes, float | None], Outcome]
 ATTEMPTS = 3
 ATTEMPT_SHARE = 0.35
 
+CHARGES = ("submissions", "qpu_time", "leap_time")
+
 
 def replan(
     state: DispatchState,
@@ -90,6 +92,16 @@ def replan_with(state: DispatchState, search: Search | None, time_limit: float |
     return plan
 
 
+def combined_details(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Return the details of the later search, with what a cloud sampler charged for both."""
+    # A history and a bound measure only the rest of the day, unlike the plan's cost.
+    details = earlier | {k: v for k, v in later.items() if k not in ("history", "bound")}
+    old, new = earlier.get("sampler") or {}, later.get("sampler") or {}
+    if charged := {key: old[key] + new.get(key, 0) for key in CHARGES if key in old}:
+        details["sampler"] = old | new | charged
+    return details
+
+
 class _Draft:
     """A plan that is valid at every step, and the requests that it does not hold yet."""
 
@@ -101,8 +113,7 @@ class _Draft:
         trips = within_limits(state.instance, state.trips, state.pins, state.time)
         self.state = replace(state, trips=trips)
         self.vehicles = usable_vehicles(state)
-        self.hopeless: dict[str, str] = {}
-        self.hopeless = hopeless_requests(state, self.left_over())
+        self.hopeless = hopeless_requests(self.state)
 
     def planned(self) -> list[str]:
         return [stop for trip in self.state.trips.values() for stop in trip.planned]
@@ -164,7 +175,7 @@ class _Draft:
             return False
         seconds = self.deadline and max(share * (self.deadline - perf_counter()), 1e-3)
         outcome = self.search(problem, routes_of(self.state, problem), seconds)
-        self.details = dict(outcome.details)
+        self.details = combined_details(self.details, outcome.details)
         if not outcome.valid:
             return False
         found = with_routes(self.state, problem, outcome.routes)

@@ -26,7 +26,9 @@ def reported_trip(
     """
     known = set(trip.served)
     places: list[Place] = [stop for stop in dict.fromkeys(served) if stop not in known]
-    if next_stop in known:  # an old report, sent again
+    passed = [leg.to for leg in trip.legs if leg.finished][:-1]
+    is_old = not places and isinstance(position, tuple) and position in passed
+    if is_old or next_stop in known:  # an old report, sent again
         position = next_stop = None
     if next_stop in places:
         next_stop = None
@@ -39,7 +41,7 @@ def reported_trip(
 
     if trip.legs and not (last := trip.legs[-1]).finished:
         # The vehicle left then, whether or not for the place that was assumed.
-        trip, since = replace(trip, legs=trip.legs[:-1]), last.left
+        trip, since = trip.turned_back(), last.left
     for place in places:
         release = customer(instance, place).release if isinstance(place, str) else 0.0
         leg = next_leg(instance, trip, place, max(trip.free_at(since), release))

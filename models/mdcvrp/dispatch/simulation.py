@@ -10,7 +10,7 @@ from typing import Any
 
 from mdcvrp.checker import DEFAULT_CUTOFF, check
 from mdcvrp.dispatch.plans import day_plan
-from mdcvrp.dispatch.replanning import Search, replan_with, solver_search
+from mdcvrp.dispatch.replanning import Search, combined_details, replan_with, solver_search
 from mdcvrp.dispatch.requests import with_customers
 from mdcvrp.dispatch.state import DispatchState
 from mdcvrp.errors import InputError, NoPlanError
@@ -19,6 +19,9 @@ from mdcvrp.plan import Plan
 
 DEFAULT_SLICES = 25
 MAX_SLICES = 100_000
+
+# The details of a replan that also describe the whole day.
+_KEPT = ("solver", "method", "sampler", "sampler_stopped", "interrupted")
 
 # Called at each replan with the state before it and the new plan.
 OnReplan = Callable[[DispatchState, Plan], None]
@@ -89,15 +92,14 @@ def play_day(
             on_replan(state, plan)
         state = state.follow(plan)
         details["replans"] += 1
-        details |= {key: plan.details[key] for key in ("solver", "method") if key in plan.details}
-        if plan.details.get("interrupted"):  # Ctrl-C: finish the day by insertion alone
-            search, details["interrupted"] = None, True
+        details = combined_details(details, {k: v for k, v in plan.details.items() if k in _KEPT})
+        if details.get("interrupted"):  # Ctrl-C: finish the day by insertion alone
+            search = None
     # No request can arrive any more, so nothing is gained by waiting. The clock runs a little past
     # the day's end, for a stop that takes no time and is left for at the last moment.
     state = state.advance(day * (1 + 1e-6))
-    plan = day_plan(state, state.unserved, details | {"seconds": perf_counter() - began})
-    as_driven = {key: value for key, value in plan.details.items() if key in {*details, "seconds"}}
-    plan = replace(plan, details=as_driven, instance=instance)
+    details["seconds"] = perf_counter() - began
+    plan = replace(day_plan(state, state.unserved, {}), details=details, instance=instance)
     if broken := check(instance, plan, allow_unserved=True):
         raise NoPlanError(f"The simulated day is not valid: {broken[0]}.")
     return plan

@@ -147,7 +147,7 @@ class DispatchState:
         trips = dict(self.trips)
         for name, trip in self.trips.items():
             if claims.get(trip.committed or "", name) != name:  # another vehicle took its stop
-                trips[name] = replace(trip, legs=trip.legs[:-1])
+                trips[name] = trip.turned_back()
         for name in {**served, **positions, **next_stops}:
             self._trip(name)
             trips[name] = reported_trip(
@@ -227,8 +227,8 @@ class DispatchState:
     def take_out_of_service(self, vehicle: str) -> DispatchState:
         """Give a vehicle no more stops. One that it has left for is pending again."""
         trip = self._trip(vehicle)
-        if stop := trip.committed:
-            trip = replace(trip, legs=trip.legs[:-1], planned=(stop, *trip.planned))
+        if trip.committed:
+            trip = trip.turned_back()
         return self._with(replace(trip, in_service=False))
 
     def return_to_service(self, vehicle: str) -> DispatchState:

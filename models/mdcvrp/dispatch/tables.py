@@ -106,6 +106,7 @@ def read_matrix(
     )
     matrix = read_distances(grid, ids, TableReader(draft, spelling["decimal"]))
     draft.raise_faults()
+    spelling["notes"] += draft.notes
     return matrix
 
 
@@ -119,6 +120,8 @@ def read_progress(path: Path, instance: Instance, **spelling: Any) -> Progress:
         name="progress",
         **spelling,
     )
+    if not rows and path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path} is empty. If no vehicle has moved, give just the header.")
     if rows and all(record.keys() <= {"vehicle", "sequence"} for _, record in rows):
         raise InputError(f"{path} has no filled column 'served', 'next', or 'x' and 'y'.")
     rows.sort(key=lambda row: row[1].get("sequence", float("inf")))
@@ -156,6 +159,8 @@ def _add_row(progress: Progress, record: Record, instance: Instance, unmarked: s
         raise InputError(f"vehicle {vehicle!r} has {len(ahead)} next stops; give one.")
     if status != "next" and stops:
         progress.served[vehicle] += stops
+        progress.positions.pop(vehicle, None)
+        progress.next_stops.pop(vehicle, None)
     position: Point | str | None = _point(record, instance)
     sites = [customer(instance, stop) for stop in stops]
     if position in [(site.x, site.y) for site in sites]:  # the stop's address, not a position
@@ -212,7 +217,7 @@ def apply_events(state: DispatchState, path: Path, **spelling: Any) -> DispatchS
             if missing := [column for column in event.needs if column not in record]:
                 raise InputError(f"the event {name!r} needs a {missing[0]}.")
         arguments = [record.get(column) for column in (*event.needs, *event.may_have)]
-        latest[event.topic, arguments[0]] = where, event, arguments
+        latest[event.topic, record[event.needs[0]]] = where, event, arguments
     for where, event, arguments in latest.values():
         with blaming(where):
             state = event.apply(state, *arguments)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import fsum
 from typing import NamedTuple
 
@@ -69,6 +69,11 @@ class Trip:
     def driven(self) -> float:
         """The length of all legs begun."""
         return fsum(leg.length for leg in self.legs)
+
+    def turned_back(self) -> Trip:
+        """Return the trip without its last leg, whose stop is the first planned one again."""
+        stop = self.legs[-1].stop
+        return replace(self, legs=self.legs[:-1], planned=(*filter(None, [stop]), *self.planned))
 
     def free_at(self, now: float) -> float:
         """Return when the vehicle can leave its ``place``."""

@@ -92,8 +92,12 @@ def read_records(
     name: str = "table",
     encoding: str | None = None,
     decimal: str | None = None,
+    notes: list[str] | None = None,
 ) -> list[tuple[str, dict[str, Any]]]:
-    """Return the place and the filled cells of each row. Fields are text, or ``numbers``."""
+    """Return the place and the filled cells of each row. Fields are text, or ``numbers``.
+
+    With ``notes``, other columns are accounted for, and what was assumed goes into that list.
+    """
     reader, vocabulary = TableReader(Draft(name), decimal), Vocabulary(synonyms)
     table = reader.table(
         load_grid(source, name, vocabulary.knows, reader.draft, encoding), vocabulary
@@ -101,6 +105,9 @@ def read_records(
     records = []
     if table.grid.rows and reader.has_columns(table, required):
         records = [(where, values) for where, values, _ in reader.records(table, required, numbers)]
+    if notes is not None:
+        reader.account_for_other_columns(table)
+        notes += reader.draft.notes
     reader.draft.raise_faults()
     return records
 

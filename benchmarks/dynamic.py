@@ -1,0 +1,171 @@
+"""Simulated days against insertion and PyVRP, waiting against driving, and the time of a replan.
+
+python -m benchmarks.dynamic days|waiting|latency [--data ../shared/data]
+"""
+
+import argparse
+import csv
+import json
+from dataclasses import replace
+from pathlib import Path
+from statistics import mean, median
+from time import perf_counter
+
+import mdcvrp
+from benchmarks.instances import random_instance
+from benchmarks.peers import pyvrp_routes
+from mdcvrp.dispatch.replanning import solver_search
+from mdcvrp.dispatch.simulation import play_day
+from mdcvrp.solving import Outcome
+
+RESULTS = Path(__file__).with_name("results")
+
+
+def pyvrp_search(seed, answers):
+    def search(problem, start, seconds):
+        routes = pyvrp_routes(problem, time_limit=seconds, seed=seed, start=start)
+        answers.append(routes is not None)
+        # The replan checks every answer itself, whichever search gave it.
+        return Outcome(routes or start, routes is not None, {})
+
+    return search
+
+
+def morning_only(search):
+    """Search for the first plan of the day, and keep what insertion gives after that."""
+    searches = iter([search])
+    return lambda problem, start, seconds: next(searches, _keep)(problem, start, seconds)
+
+
+def _keep(problem, start, seconds):
+    return Outcome(start, True, {})
+
+
+def played(part, instance, label, search, **rules):
+    day = play_day(instance, search, **rules)
+    row = {"instance": instance.name, "method": label, "cost": day.cost}
+    row |= {"unserved": len(day.unserved), "routes": len(day.routes), **day.details}
+    RESULTS.mkdir(exist_ok=True)
+    with (RESULTS / f"dynamic-{part}.jsonl").open("a") as file:
+        print(json.dumps(row), file=file)
+    return day
+
+
+def kilby_days(data):
+    """Yield each file's instance and best known value."""
+    with (data / "dynamic/best_known.csv").open() as file:
+        for row in csv.DictReader(file):
+            instance = mdcvrp.read(data / f"dynamic/{row['instance']}.vrp")
+            yield replace(instance, name=row["instance"]), float(row["value"])
+
+
+def generated_days(vehicles_per_depot, capacity, service):
+    """Yield four days of length 600, with 90 requests and 3 depots."""
+    for seed in range(4):
+        instance = random_instance(90, depots=3, binding=False, seed=seed, day_length=600)
+        vehicles = [
+            mdcvrp.Vehicle(id=f"{depot.id}-{k}", depot=depot.id, capacity=capacity)
+            for depot in instance.depots
+            for k in range(vehicles_per_depot)
+        ]
+        customers = [replace(customer, service=service) for customer in instance.customers]
+        yield replace(instance, customers=customers, vehicles=vehicles)
+
+
+def print_table(header, rows):
+    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+        print("|", " | ".join(map(str, row)), "|")
+
+
+def days(args):
+    rows, answers, seconds = [], [], args.time_limit
+    for instance, best_known in kilby_days(args.data):
+        runs = {"insertion": [played("days", instance, "insertion", None)]}
+        for seed in range(args.seeds):
+            ours = solver_search(seconds, seed=seed)
+            peer = pyvrp_search(seed, answers)
+            searches = {"morning": morning_only(ours), "qubo": ours, "pyvrp": peer}
+            for label, search in searches.items():
+                day = played("days", instance, label, search, time_limit=seconds)
+                runs.setdefault(label, []).append(day)
+        costs = {label: mean(day.cost for day in plans) for label, plans in runs.items()}
+        unserved = sum(len(day.unserved) for plans in runs.values() for day in plans)
+        gaps = [costs["qubo"] / costs[label] - 1 for label in ("insertion", "pyvrp")]
+        figures = [*(costs[k] for k in ("qubo", "pyvrp", "insertion", "morning")), best_known]
+        rows.append((instance.name, figures, gaps, unserved))
+    means = [mean(column) for column in zip(*(figures for _, figures, _, _ in rows), strict=True)]
+    mean_gaps = [mean(column) for column in zip(*(gaps for _, _, gaps, _ in rows), strict=True)]
+    rows.append(("mean", means, mean_gaps, sum(row[-1] for row in rows)))
+    header = ["day", "qubo", "PyVRP", "insertion", "morning search, then insertion", "best known"]
+    print_table(
+        [*header, "qubo against insertion", "qubo against PyVRP", "unserved"],
+        [
+            [name, *(f"{x:.1f}" for x in figures), *(f"{gap:+.1%}" for gap in gaps), unserved]
+            for name, figures, gaps, unserved in rows
+        ],
+    )
+    print(f"\nPyVRP gave valid routes in {sum(answers)} of {len(answers)} searches.")
+
+
+def waiting(args):
+    groups = {
+        "Kilby files": [instance for instance, _ in kilby_days(args.data)],
+        "18 vehicles, service 8": list(generated_days(6, 80, 8)),
+        "6 vehicles, service 14": list(generated_days(2, 110, 14)),
+        "6 vehicles, service 20": list(generated_days(2, 110, 20)),
+    }
+    rows = []
+    for name, instances in groups.items():
+        rows.append([name])
+        for wait in (True, False):
+            search = solver_search(None, max_steps=args.steps)
+            plans = [
+                played("waiting", instance, name, search, wait=wait, time_limit=None)
+                for instance in instances
+            ]
+            rows[-1] += [f"{mean(day.cost for day in plans):.1f}"]
+            rows[-1] += [sum(len(day.unserved) for day in plans)]
+    print_table(
+        ["days", "distance, waiting", "unserved", "distance, not waiting", "unserved"], rows
+    )
+
+
+def latency(args):
+    rows = []
+    for seed in range(args.seeds):
+        instance = random_instance(300, depots=4, vehicles_per_depot=6, binding=False, seed=seed)
+        state = mdcvrp.DispatchState.start(instance)
+        state = state.follow(mdcvrp.replan(state, time_limit=args.time_limit))
+        while len(state.pending) > 250:
+            state = state.advance(state.time + 0.05)
+        new = random_instance(10, seed=seed + 100).customers
+        pending = len(state.pending)
+        state = state.add_requests(replace(request, id=f"new-{request.id}") for request in new)
+        began = perf_counter()
+        plan = mdcvrp.replan(state, time_limit=args.time_limit, seed=seed)
+        seconds = perf_counter() - began
+        rows.append([seed, pending, seconds, plan.cost / plan.details["insertion_cost"] - 1])
+    print_table(
+        ["seed", "pending before 10 new", "seconds", "cost against insertion"],
+        [
+            [seed, pending, f"{seconds:.3f}", f"{gain:+.1%}"]
+            for seed, pending, seconds, gain in rows
+        ],
+    )
+    print(f"\nMedian {median(row[2] for row in rows):.3f} s")
+
+
+def main():
+    parts = {"days": days, "waiting": waiting, "latency": latency}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--time-limit", type=float, default=1.0, help="seconds for each replan")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--steps", type=int, default=40, help="steps for each replan of `waiting`")
+    args = parser.parse_args()
+    parts[args.part](args)
+
+
+if __name__ == "__main__":
+    main()
