@@ -32,13 +32,13 @@ class RouteComparison(Comparison):
 
     def plot_routes(self) -> Figure:
         """Return a matplotlib figure of each solver's best plan, side by side."""
-        from matplotlib.figure import Figure
-
         best = [self.best(row["solver"]) for row in self.rows() if row["answers"]]
         if not best:
             raise NoPlanError("No solver found a plan to draw.")
         across, down = min(len(best), _PANELS_ACROSS), ceil(len(best) / _PANELS_ACROSS)
-        canvas = Figure(figsize=(4.2 * across, 4.4 * down), layout="constrained")
+        canvas = Comparison([]).plot()  # an empty figure of the kind that notebooks show
+        canvas.clear()
+        canvas.set_size_inches(4.2 * across, 4.4 * down)
         for place, trial in enumerate(best, start=1):
             axes, plan = canvas.add_subplot(down, across, place), trial.answer
             draw_routes(axes, plan.instance, plan, labels=False)
@@ -98,8 +98,8 @@ def _run(
             instance, solver, method=method, time_limit=time_limit, seed=seed, threads=threads
         )
     except NoPlanError as error:
-        status = "infeasible" if error.proved else "no answer"
-        return replace(blank, status=status, seconds=perf_counter() - started, note=str(error))
+        trial = replace(blank, seconds=perf_counter() - started)
+        return replace(trial, status="infeasible", note=str(error)) if error.proved else trial
     except Exception as error:
         missing = isinstance(error, InputError) and "is not available" in str(error)
         return replace(blank, status="unavailable" if missing else "error", note=str(error))
@@ -113,7 +113,11 @@ def _run(
         history=[(seconds, cost) for seconds, cost in details.get("history", ())],
         note="Stopped by Ctrl-C." if details.get("interrupted") else "",
         answer=plan,
-        **{key: details.get(key) for key in ("bound", "bits", "couplings", "feasible_reads")},
+        bound=details.get("bound"),
+        # The decomposition's QUBO is one call of the sampler: many subproblems side by side.
+        bits=details.get("call_bits", details.get("bits")),
+        couplings=details.get("call_couplings", details.get("couplings")) or None,
+        feasible_reads=details.get("feasible_reads"),
     )
 
 

@@ -53,7 +53,7 @@ def as_html(rows: list[Row], caption: str) -> str:
     def line(tag: str, cells: list[str]) -> str:
         sides = ["left"] * WORD_COLUMNS + ["right"] * (len(cells) - WORD_COLUMNS)
         inner = "".join(
-            f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+            f'<{tag} style="text-align:{side};padding:0.2em 0.6em">{html.escape(cell)}</{tag}>'
             for side, cell in zip(sides, cells, strict=True)
         )
         return f"<tr>{inner}</tr>"

@@ -27,6 +27,17 @@ def takes_seed_and_threads(name: str) -> bool:
     return name in HIGHS + CBC
 
 
+def cancel(solver: Any) -> None:
+    """Ask HiGHS to stop. A solver in a process of its own gets the terminal's Ctrl-C itself."""
+    if stop := getattr(_highs_of(solver), "cancelSolve", None):
+        stop()
+
+
+def _highs_of(solver: Any) -> Any:
+    # Pyomo has no public way to HiGHS's callbacks. Without them, only the history is lost.
+    return vars(solver).get("_solver_model")
+
+
 def solve(
     name: str,
     solver: Any,
@@ -72,8 +83,7 @@ def _solve_with_highs(
     from highspy import Highs
 
     seen: Sightings = []
-    # Pyomo has no public way to HiGHS's callbacks. Without them, only the history is lost.
-    if improved := getattr(getattr(solver, "_solver_model", None), "cbMipImprovingSolution", None):
+    if improved := getattr(_highs_of(solver), "cbMipImprovingSolution", None):
         improved.subscribe(
             lambda event: seen.append((perf_counter(), event.data_out.objective_function_value))
         )

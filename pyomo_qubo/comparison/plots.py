@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from pyomo_qubo.comparison.trial import Trial
@@ -26,16 +27,18 @@ def quality_against_time(trials: Sequence[Trial], reference: float | None, kind:
     """Draw a staircase for each trial, in one colour for each solver."""
     figure = _figure(height=4.2)
     axes = figure.subplots()
+    moments: list[float] = []
     for colour, solver in enumerate(dict.fromkeys(trial.solver for trial in trials)):
         stairs = [_staircase(t) for t in trials if t.solver == solver and t.objective is not None]
         for times, values, best in stairs:
             axes.step(times, values, "-o", where="post", color=f"C{colour}", markevery=[best])
+            moments += times
         label = solver.replace("$", r"\$") + ("" if stairs else " (no answer)")
         axes.plot([], [], "-o" if stairs else " ", color=f"C{colour}", label=label)
     _draw_reference(axes, reference, kind)
     _zoom(axes, [trial.objective for trial in trials if trial.objective is not None], reference)
-    axes.set(xlabel="seconds", ylabel="best objective so far", xscale="log")
-    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="seconds", ylabel="best objective so far")
+    _spread_logarithmically(axes, moments)
     axes.grid(alpha=0.3)
     if trials:
         axes.legend()
@@ -51,10 +54,11 @@ def quality_against_weight(
     for axes, name in ((upper, "feasible_reads"), (lower, "objective")):
         _draw_medians(axes, weights, [[getattr(t, name) for t in group] for group in groups])
         axes.grid(alpha=0.3)
-    upper.set(ylabel="feasible reads", ylim=(-0.04, 1.04))
-    upper.yaxis.set_major_formatter("{x:.0%}")
-    lower.set(xlabel="penalty weight B", ylabel="best feasible objective", xscale="log")
-    lower.xaxis.set_major_formatter("{x:g}")
+    most = max((trial.feasible_reads or 0 for group in groups for trial in group), default=0) or 1
+    upper.set(ylabel="feasible reads", ylim=(-0.05 * most, 1.05 * most))
+    upper.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    lower.set(xlabel="penalty weight B", ylabel="best feasible objective")
+    _spread_logarithmically(lower, weights)
     if reference is not None:
         _draw_reference(lower, reference, kind)
         lower.legend()
@@ -64,7 +68,21 @@ def quality_against_weight(
 def _figure(height: float) -> Figure:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(7, height), layout="constrained")
+    figure = Figure(figsize=(7, height), layout="constrained")
+    # A notebook shows a bare figure only once pyplot has been used, or through this hook.
+    vars(figure)["_repr_png_"] = partial(picture, figure, "png")
+    return figure
+
+
+def _spread_logarithmically(axes: Axes, places: Sequence[float]) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    left, right = min(places, default=1) / 1.5, max(places, default=1) * 1.5
+    axes.set_xlim(left, right)
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if right < 1000 * left else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _staircase(trial: Trial) -> tuple[list[float], list[float], int]:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from math import isfinite
-from numbers import Real
 from subprocess import TimeoutExpired
 from time import perf_counter
 from typing import Any
@@ -18,16 +17,19 @@ from pyomo.core.expr import identify_variables
 from pyomo_qubo.comparison import milp
 from pyomo_qubo.comparison.recheck import broken_rules
 from pyomo_qubo.comparison.trial import Trial
+from pyomo_qubo.interrupts import noting_interrupts
 from pyomo_qubo.plugin.registry import SOLVERS
 from pyomo_qubo.program.lazy_rows import add_broken_rows, lazy_rows_of
 
 INTERRUPTED = "Stopped by Ctrl-C."
-_PROOFS = {"infeasible": "infeasible", "unbounded": "unbounded"}
+_PROOFS = ("infeasible", "unbounded")
+_LIMITS = ("maxTimeLimit", "maxIterations", "maxEvaluations", "intermediateNonInteger")
 _OPTIMAL = ("optimal", "globallyOptimal")
 _LONGEST_NOTE = 300
+_NO_BOUND = 1e20  # solvers write infinity as some such number
 # For each local solver, the solvers that load its libraries and kernels. None reaches the cloud.
 _WARM_UPS = {
-    "qubo": ("qubo.anneal", "qubo.neal"),
+    "qubo": ("qubo.anneal", "qubo.exact"),
     **{f"qubo.{name}": (f"qubo.{name}",) for name in ("anneal", "tabu", "sqa", "exact", "hybrid")},
     **{f"qubo.{name}": ("qubo.neal",) for name in ("neal", "sampler")},
 }
@@ -71,6 +73,8 @@ def run_trial(model: Any, entrant: Entrant, seed: int) -> Trial:
 
 
 def _why_unavailable(name: str) -> str:
+    if name in SOLVERS:
+        return "It needs a D-Wave token: set DWAVE_API_TOKEN."
     if name in pyo.SolverFactory:
         return "Not installed, or its program is not on PATH."
     return "Pyomo knows no such solver, and no program of that name is on PATH."
@@ -107,7 +111,8 @@ def _run_qubo(solver: Any, model: Any, entrant: Entrant, blank: Trial) -> Trial:
         details.solutions[0].load()
         trial = _judged(trial, model, optimal=ending in _OPTIMAL, history=details.history)
     else:
-        trial = replace(trial, status=_PROOFS.get(ending, "no answer"), note=_why_none(details))
+        status = ending if ending in _PROOFS else "no answer"
+        trial = replace(trial, status=status, note=_why_none(details))
     if details.stopped_by == "interrupt":
         return replace(trial, note=INTERRUPTED)
     return replace(trial, note=details.message) if details.stopped_by == "sampler" else trial
@@ -120,30 +125,33 @@ def _why_none(details: Any) -> str:
 
 def _run_other(solver: Any, model: Any, entrant: Entrant, blank: Trial) -> Trial:
     """Solve, again and again while the answer breaks lazy rows."""
-    # Always minimise: Pyomo gives CBC's bound on a maximisation the wrong sign.
-    objective = objective_of(model)
-    sign = 1 if objective is None else int(objective.sense)
-    if sign < 0:
-        stated, objective.expr, objective.sense = objective.expr, -objective.expr, pyo.minimize
+    interrupted = False
+
+    def interrupt() -> None:
+        nonlocal interrupted
+        interrupted = True
+        milp.cancel(solver)
+
     started = perf_counter()
     deadline = started + entrant.time_limit
-    shared = {"seed": blank.seed, "threads": entrant.threads, "options": entrant.options}
-    while True:
-        results, seen = milp.solve(entrant.name, solver, model, deadline=deadline, **shared)
-        ending = str(results.solver.termination_condition)
-        loaded = _load(model, results, ending)
-        complete = loaded and not add_broken_rows(model)
-        if complete or not loaded or perf_counter() >= deadline:
-            break
-    trial = replace(blank, seconds=perf_counter() - started)
-    if sign < 0:
-        objective.expr, objective.sense = stated, pyo.maximize
+    shared: dict[str, Any] = {"seed": blank.seed, "threads": entrant.threads}
+    with _minimising(model) as sign, noting_interrupts(interrupt):
+        while True:
+            results, seen = milp.solve(
+                entrant.name, solver, model, deadline=deadline, options=entrant.options, **shared
+            )
+            seconds = perf_counter() - started
+            ending = str(results.solver.termination_condition)
+            loaded = _load(model, results, ending)
+            complete = loaded and not add_broken_rows(model)
+            if complete or not loaded or interrupted or perf_counter() >= deadline:
+                break
 
-    bound = results.problem.lower_bound
-    if ending not in _PROOFS and isinstance(bound, Real) and isfinite(bound) and abs(bound) < 1e20:
-        trial = replace(trial, bound=sign * float(bound))
+    trial, bound = replace(blank, seconds=seconds), results.problem.lower_bound
     if not milp.takes_seed_and_threads(entrant.name):
         trial = replace(trial, note="Ran with its own seed and threads.")
+    if (loaded or ending in _LIMITS) and isinstance(bound, int | float) and abs(bound) < _NO_BOUND:
+        trial = replace(trial, bound=sign * float(bound))
     if complete:
         history = [(when - started, sign * cost) for when, cost in _improvements(seen)]
         if any(not rows.replaces for _, rows in lazy_rows_of(model)):
@@ -152,11 +160,30 @@ def _run_other(solver: Any, model: Any, entrant: Entrant, blank: Trial) -> Trial
     elif loaded:
         trial = replace(trial, note="Time ran out while its answers still broke lazy rows.")
     elif ending in _PROOFS:
-        trial = replace(trial, status=_PROOFS[ending])
-    elif ending not in ("maxTimeLimit", "intermediateNonInteger"):
-        failed = str(results.solver.status) == "error" and ending != "infeasibleOrUnbounded"
-        trial = replace(trial, status="error" if failed else "no answer", note=f"Ended: {ending}.")
-    return replace(trial, note=INTERRUPTED) if ending == "userInterrupt" else trial
+        trial = replace(trial, status=ending)
+    elif ending == "infeasibleOrUnbounded":
+        trial = replace(trial, note="The model is infeasible or unbounded.")
+    elif ending not in _LIMITS and not interrupted:
+        trial = replace(trial, status="error", note=_why_failed(model, ending))
+    return replace(trial, note=INTERRUPTED) if interrupted else trial
+
+
+@contextmanager
+def _minimising(model: Any) -> Iterator[int]:
+    """Negate a maximisation, and yield the sign. Pyomo gets CBC's bound on one wrong."""
+    objective = objective_of(model)
+    if objective is None or objective.is_minimizing():
+        yield 1
+        return
+    stated, objective.expr, objective.sense = objective.expr, -objective.expr, pyo.minimize
+    yield -1
+    objective.expr, objective.sense = stated, pyo.maximize
+
+
+def _why_failed(model: Any, ending: str) -> str:
+    objective = objective_of(model)
+    linear = objective is None or objective.polynomial_degree() in (0, 1)
+    return f"Ended as '{ending}'." + ("" if linear else " The objective is not linear.")
 
 
 def _load(model: Any, results: Any, ending: str) -> bool:

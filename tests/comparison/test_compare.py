@@ -1,11 +1,14 @@
+import signal
 from itertools import product
 
+import highspy
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
 from pyomo.opt import Solution, SolverResults
 
 import pyomo_qubo
+from examples.warehouse_slotting import build_model as build_slotting
 from pyomo_qubo import compare, sweep_penalty
 from pyomo_qubo.comparison import milp
 from pyomo_qubo.comparison.recheck import broken_rules
@@ -236,3 +239,30 @@ def test_a_warm_start_is_the_first_answer_of_a_milp_solver(knapsack, solver):
     plain = {"presolve": "off"} if solver == "highs" else {"preprocess": "off"}
     (trial,) = compare(knapsack, [(solver, {"warmstart": True, **plain})]).trials
     assert (trial.history[0][1], trial.objective) == (3 + VALUES[4], BEST)
+
+
+def test_ctrl_c_in_highs_keeps_its_answer_and_ends_the_comparison(monkeypatch):
+    """HiGHS swallows a KeyboardInterrupt, and used to come back as a mere error."""
+    run = highspy.Highs.run
+
+    def run_until_an_answer(highs):
+        pending = [signal.SIGINT]
+        highs.cbMipImprovingSolution.subscribe(
+            lambda _: pending and signal.raise_signal(pending.pop())
+        )
+        return run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", run_until_an_answer)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        (trial,) = compare(build_slotting(linear=True), ["highs", "cbc"], time_limit=60).trials
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert (trial.status, trial.note) == ("feasible", "Stopped by Ctrl-C.")
+    assert trial.seconds < 60
+
+
+def test_milp_solvers_say_that_they_take_no_products(knapsack):
+    knapsack.worth.expr += knapsack.take[0] * knapsack.take[1]
+    for trial in compare(knapsack, ["highs", "cbc"]).trials:
+        assert trial.status == "error" and "linear" in trial.note

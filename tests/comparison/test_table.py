@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 from pyomo_qubo import Comparison, Trial
+from pyomo_qubo.comparison.sweep import Sweep
 
 
 def answer(solver, objective, **fields):
@@ -126,3 +127,12 @@ def test_an_unknown_extension_is_refused(table, tmp_path):
 def test_a_comparison_stopped_before_its_first_run_still_prints():
     assert "solver" in str(Comparison([]))
     assert Comparison([]).to_dataframe().empty
+
+
+@pytest.mark.parametrize("kind", [Comparison, Sweep])
+@pytest.mark.parametrize("solvers", [[], ["B=5"]])
+@pytest.mark.parametrize("best_known", [None, 3])
+def test_a_plot_with_no_answer_can_be_written(kind, solvers, best_known, tmp_path):
+    trials = [Trial(solver=solver, status="error") for solver in solvers]
+    kind(trials, best_known=best_known).write(tmp_path / "plot.svg")
+    assert "objective" in (tmp_path / "plot.svg").read_text()
