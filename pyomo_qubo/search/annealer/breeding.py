@@ -12,7 +12,9 @@ from pyomo_qubo.program.program import Floats
 from pyomo_qubo.search.annealer.episode import NO_WEIGHTS, Episode
 from pyomo_qubo.search.annealer.tactics import FOUNDERS, Tactics
 
-B = dict(K=12, tour=3, again=0.12)
+# A parent is the best of three drawn among the last twelve trials.
+_TOURNAMENT, _MEMORY = 3, 12
+_SECOND_CHANCE = 0.12
 
 
 class _Trial(NamedTuple):
@@ -29,7 +31,7 @@ class Breeder:
         self._sweep = Tactics(heat=hottest, cooling=hottest / self.coldest, fall=1.0, rise=0.1)
         self._rng = rng
         self._founders: list[Tactics] = []
-        self._trials: deque[_Trial] = deque(maxlen=B["K"])
+        self._trials: deque[_Trial] = deque(maxlen=_MEMORY)
         self.num_trials = 0
 
     @property
@@ -43,15 +45,16 @@ class Breeder:
             return self._sweep, NO_WEIGHTS
         # Among equals the latest leads, so that tactics drift rather than stall.
         ranked = sorted(reversed(self._trials), key=lambda trial: trial.score)
-        parent = ranked[rng.integers(len(ranked), size=B["tour"]).min()]
+        parent = ranked[rng.integers(len(ranked), size=_TOURNAMENT).min()]
         if not self.has_tried_all:
             tactics, parent = self._founders[self.num_trials - 1], ranked[0]
-        elif rng.random() < B["again"]:
+        elif rng.random() < _SECOND_CHANCE:
             # One unlucky trial must not end a line for good.
             tactics = self._founders[rng.integers(len(self._founders))].mutated(rng)
+            tactics = replace(tactics, heat=tactics.heat * 3.0 ** rng.normal())
         else:
             tactics = parent.tactics.mutated(rng)
-        heat = min(max(tactics.heat, 0.1 * self.coldest), 2.0 * self._sweep.heat)
+        heat = min(max(tactics.heat, 0.01 * self.coldest), 2.0 * self._sweep.heat)
         return replace(tactics, heat=heat), parent.weights if tactics.inherits else NO_WEIGHTS
 
     def learn(self, episode: Episode, cost: float) -> None:

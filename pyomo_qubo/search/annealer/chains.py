@@ -19,6 +19,10 @@ from pyomo_qubo.search.annealer.moves import (
 )
 from pyomo_qubo.search.annealer.records import FARTHEST, State
 
+# The share of chains that begin at a broken row, and of those that go on against poor odds.
+_FOCUSED_CHAINS = 0.3
+_BOLD_CHAINS = 0.1
+
 
 @inner_kernel
 def step_for(column: Record, entry: Record, change: float, at_least: bool) -> float:
@@ -66,9 +70,11 @@ def best_step(
     slot = first + np.int64(uniform(walk) * count)
     noise = walk.noise * walk.temperature
     work = 10
-    for _ in range(min(count, walk.breadth * (8 if row.two_sided else 1))):
+    # An equality often has only one step that closes the chain, so look harder for it.
+    sampled = min(count, walk.breadth * (8 if row.two_sided else 1))
+    for turn in range(sampled + (sampled < count)):
         slot = slot + 1 if slot + 1 < last else np.int64(first)
-        entry = state.entries[state.slots[np.uint32(slot)]]
+        entry = state.entries[state.slots[np.uint32(slot)] if turn < sampled else row.lead]
         column = state.columns[entry.column]
         size = step_for(column, entry, change, not filling)
         work += 3
@@ -124,8 +130,11 @@ def random_step(state: State) -> tuple[int, float]:
 
 
 @inner_kernel
-def row_to_repair(state: State) -> tuple[int, float, float]:
-    """Return the worsened row with the fewest ways out, and what all repairs could win back."""
+def row_to_repair(state: State) -> tuple[int, bool, float]:
+    """Return the worsened row with the fewest ways out, or −1.
+
+    With it come whether there is just one way, and the penalty that all repairs could win back.
+    """
     walk = state.walk[0]
     chosen, fewest, winnable = -1, np.inf, 0.0
     for position in range(walk.num_opened):
@@ -138,7 +147,7 @@ def row_to_repair(state: State) -> tuple[int, float, float]:
             if score < fewest:
                 chosen, fewest = np.int64(state.opened[position]), score
     walk.work += walk.num_opened
-    return chosen, fewest, winnable
+    return chosen, fewest < 2.0, winnable
 
 
 @inner_kernel
@@ -162,57 +171,60 @@ def row_to_fill(state: State, length: int) -> tuple[int, bool]:
 
 @inner_kernel
 def propose(state: State) -> None:
-    """Build one chain, and keep its best beginning if the Metropolis rule allows."""
+    """Build one chain, and keep its best beginning if the Metropolis rule allows.
+
+    The energy is the cost plus the penalties. A chain that has nothing left to repair, and would
+    be refused, may use up room that it has freed: it *fills* a row.
+    """
     walk = state.walk[0]
     walk.work += 10
     threshold = -walk.temperature * math.log(uniform(walk)) - 1e-12 * abs(walk.cost)
+    trust = walk.trust * (3.0 if uniform(walk) < _BOLD_CHAINS else 1.0)
     target, raising, filling = -1, False, False
     index, size = -1, 0.0
-    if walk.num_broken and uniform(walk) < 0.3:
+    if walk.num_broken and uniform(walk) < _FOCUSED_CHAINS:
         target = np.int64(state.broken[np.uint32(uniform(walk) * walk.num_broken)])
         raising = state.rows[target].excess < 0.0
     else:
         index, size = random_step(state)
     length = kept = 0
-    fills = 1
-    trust = walk.trust * (3.0 if uniform(walk) < walk.xb else 1.0)
+    discrete = False
     energy, least, cost, num_broken = 0.0, threshold, walk.cost, walk.num_broken
     while True:
         if target >= 0:
             index, size, change = best_step(state, state.rows[target], raising, filling, length)
             if filling and change >= walk.noise * walk.temperature:
-                size = 0.0
-        if size != 0.0:
-            change, more_broken = try_step(state, index, size, length)
-            energy += change
-            num_broken += more_broken
-            cost += state.chain[length].cost
-            length += 1
-            if num_broken == 0 and cost < walk.record and cost < walk.cost + threshold:
-                kept, least = length, -np.inf
-            elif energy < least:
-                kept, least = length, energy
-        elif filling:
-            fills -= 1
-        else:
+                break
+        if size == 0.0:
             break
-        if length >= walk.depth or least == -np.inf:
+        change, more_broken = try_step(state, index, size, length)
+        energy += change
+        num_broken += more_broken
+        cost += state.chain[length].cost
+        discrete |= state.columns[index].integer
+        length += 1
+        if num_broken == 0 and cost < min(walk.record, walk.cost + threshold):
+            # A new record is kept, whatever the weights say.
+            kept, least = length, -np.inf
             break
-        target, ways, winnable = row_to_repair(state)
+        if energy < least:
+            kept, least = length, energy
+        if length >= walk.depth:
+            break
+        target, forced, winnable = row_to_repair(state)
         filling = target < 0
         if filling:
-            if fills <= 0 or kept:
+            if kept:
                 break
             target, raising = row_to_fill(state, length)
             if target < 0:
                 break
-        elif ways >= walk.xa and energy - trust * winnable >= least:
-            break
-        else:
+        elif forced or energy - trust * winnable < least:
             raising = excess_of(state.rows[target]) < 0.0
+        else:
+            break
     end_chain(state, length, kept)
-    walk.idle += 1
-    walk.proposals += 1
-    if kept:
-        walk.idle = 0
-        walk.uphill += least > 0.0
+    walk.idle = 0 if kept else walk.idle + 1
+    # Continuous variables never freeze, so they are left out of these counts.
+    walk.proposals += discrete
+    walk.uphill += discrete and kept > 0 and least > 0.0

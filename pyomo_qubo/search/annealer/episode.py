@@ -18,13 +18,12 @@ STEP_WORK = 4_000_000
 # Shares of the length: where laxity has run out, where all weights start to grow if no point has
 # been feasible yet, and where the temperature starts to drop by a further factor of ten.
 _STRICT, _DESPERATE, _QUENCH = 0.6, 0.7, 0.9
-X = dict(xa=2, xb=0.1, snap=0.5)
 
 
 class Episode:
     """``weights`` holds each row's price of being over and under, or NaN where none is known.
 
-    It begins as given and ends as learned half-way, before the cold has lowered it.
+    It begins as given and ends as learned before the final quench.
     """
 
     def __init__(
@@ -82,7 +81,7 @@ class Episode:
             walk["uphill"] = walk["proposals"] = 0
             walk_on(state, math.ceil((end - start) * self.length), self.temperature(end) / hot)
             self._uphill[level] += walk["uphill"], walk["proposals"]
-            if start < X["snap"] <= end:
+            if start < _QUENCH <= end:
                 self.weights = self._present_weights()
             self.progress = end
         return int(walk["work"]) - began
@@ -94,7 +93,7 @@ class Episode:
     def freezing_point(self) -> float:
         """Return the temperature below which under 3% of the proposals led uphill."""
         uphill, proposals = self._uphill.T
-        fluid = np.flatnonzero(uphill > 0.03 * proposals)
+        fluid = np.flatnonzero(uphill >= 0.03 * proposals)
         return self.temperature(_QUENCH * (fluid.max(initial=-1) + 1) / self._levels)
 
     def _present_weights(self) -> Floats:
@@ -123,7 +122,6 @@ class Episode:
         for name in ("rise", "lean", "toll", "trust", "noise"):
             walk[name] = getattr(tactics, name)
         walk["depth"], walk["breadth"] = round(tactics.depth), round(tactics.breadth)
-        walk["xa"], walk["xb"] = X["xa"], X["xb"]
         landscape.begin(state, point)
 
 

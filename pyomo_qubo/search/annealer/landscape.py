@@ -97,6 +97,11 @@ class Landscape:
         start = np.clip(-0.5 * columns["span"], lower, upper - columns["span"])
         # Fixed, irregular shares of each range, so that no slope cancels by symmetry.
         point = start + columns["span"] * (np.arange(1, len(start) + 1) * 0.618034 % 1.0)
+        # A variable such as a makespan moves by what the others add to its rows.
+        entries = self.entries[self.entries["slope"] != 0]
+        followed = self.rows["unit"][entries["row"]] / abs(entries["slope"])
+        np.minimum.at(stride, entries["column"], followed)
+        stride = np.maximum(stride, columns["integer"])
         steps = (abs(self.slopes(point)) + abs(columns["curvature"]) * stride) * stride
         return steps[steps > 0] if steps.any() else np.ones(1)
 
@@ -219,6 +224,9 @@ def _rows(program: Program, columns: Records, entries: Records, links: Products)
     rows["unit"] = np.exp(np.bincount(row_of, logs, len(rows)) / np.maximum(counts, 1))
     unequal = ~np.isclose(pushes, rows["unit"][row_of]) | ~columns["integer"][column_of]
     rows["counting"] = np.bincount(row_of, unequal, len(rows)) == 0
+
+    by_reach = np.lexsort((abs(entries["slope"]) * columns["span"][column_of], row_of))
+    rows["lead"][counts > 0] = by_reach[rows["last"][counts > 0] - 1]
 
     # Half of what the final check allows at the least, so that it agrees with the kernels.
     sides = np.array([program.row_lower, program.row_upper])

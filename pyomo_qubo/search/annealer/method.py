@@ -26,7 +26,7 @@ def anneal(run: Run) -> None:
     with run.timer("compile"):
         landscape = Landscape(run.program)
     if not len(landscape.columns):
-        run.offer(run.program.lower)
+        run.offer(landscape.reduction.expand(np.zeros(0)))
         if run.program is landscape.reduction.original:
             run.finished = True
             return
@@ -82,7 +82,7 @@ def _take_steps(run: Run, landscape: Landscape, walkers: list[Walker]) -> None:
 
 def _default_steps(landscape: Landscape) -> int:
     """A tiny model gets a moment, a small one a second, and a large one time to cool."""
-    work = max(min(1e6 * landscape.size, 3e8), min(300 * landscape.sweep, 1e10))
+    work = max(min(1e6 * landscape.size, 3e8), min(300 * landscape.sweep, 2e9))
     return max(math.ceil(work / STEP_WORK), 3)
 
 
@@ -98,6 +98,7 @@ def _offer(run: Run, found: Found) -> None:
         run.offer(np.array(found.interim), reads=False)
     if run.best:
         program, point = run.program, run.best.point
+        run.finished = not program.cost.any() and not len(program.cost_products)
         far = (abs(point) > 0.1 * FARTHEST) & np.isinf(
             np.where(point > 0, program.upper, program.lower)
         )

@@ -36,10 +36,10 @@ PRODUCT = _record(floats="factor", indices="target")
 # `margin` is the part of those weights that a repair wins back; the rest is a multiplier.
 # `excess` is the signed violation before the present chain. The row's slots are kept in three
 # runs: entries that can only raise it, from `first_both` those that can do both, and from
-# `last_both` those that can only lower it.
+# `last_both` those that can only lower it. `lead` is the entry that can push furthest.
 ROW = _record(
     floats="activity lower upper over under toll penalty excess margin unit stiffness give floor ceiling",
-    indices="first first_both last_both last place",
+    indices="first first_both last_both last lead place",
     flags="opened two_sided counting",
 )
 STEP = _record(floats="size cost", indices="column trail")
@@ -48,7 +48,7 @@ TRAIL = _record(floats="activity penalty", indices="row")
 # `fewest_broken` the closest the walk has come to one. `work` counts the records touched. A walk
 # ends early once `idle`, the count of proposals since the last move, reaches `patience`.
 WALK = _record(
-    floats="cost record temperature rise fall tighten lean xa xb toll trust noise",
+    floats="cost record temperature rise fall tighten lean toll trust noise",
     counts="random work depth breadth allowed_broken period patience idle proposals uphill "
     "fewest_broken num_broken num_unsaved num_opened trail_length",
 )

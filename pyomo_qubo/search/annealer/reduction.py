@@ -9,6 +9,7 @@ from scipy.sparse import eye_array, hstack
 
 from pyomo_qubo.program.names import Names
 from pyomo_qubo.program.program import Bools, Floats, Products, Program
+from pyomo_qubo.search.annealer.slacks import Slacks
 
 
 class Reduction:
@@ -35,19 +36,20 @@ class Reduction:
             used = np.diff(program.matrix.indptr) > 0
             used[program.row_products.row] = True
             self.rows, program = self.rows[used], program.take_rows(used)
-        self.program = program
+        self._slacks = Slacks(program)
+        self.program = self._slacks.program
 
     def shrink(self, point: Floats) -> Floats:
         """Return the values of ``program`` nearest to a point of the original."""
         if (soft := self.original.soft) is not None:
             point = np.concatenate([point, soft.violations(point)])
-        program, values = self.program, point[self._free]
+        program, values = self.program, point[self._free][self._slacks.kept]
         values = np.where(program.integer, np.rint(values), values)
         return np.clip(values, program.lower, program.upper)
 
     def expand(self, values: Floats) -> Floats:
         point = self._base.copy()
-        point[self._free] = values
+        point[self._free] = self._slacks.restore(values)
         point = point[: self.original.num_variables]
         return point if self.original.soft is None else self.original.complete(point)
 

@@ -50,7 +50,7 @@ _RANGES = {
     "laxity": (0.3, 1000.0, 2.5),
     "stiffness": (1.0, 100.0, 2.5),
     "lean": (0.01, 1.0, 3.0),
-    "toll": (0.02, 3.0, 2.5),
+    "toll": (0.02, 10.0, 2.5),
     "trust": (0.3, 3.0, 1.3),
     "depth": (2.0, LONGEST_CHAIN, 1.8),
     "breadth": (3.0, 200.0, 1.8),
@@ -72,5 +72,5 @@ FOUNDERS = (
     # ... and for assignments under capacities.
     Tactics(rise=0.01, laxity=4.0, lean=1.0, trust=1.5, depth=24.0, breadth=60.0),
     # One-hot rows stay whole, so that moves are swaps and ejection chains.
-    Tactics(heat=2.0, inherits=False, stiffness=30.0, lean=0.05, depth=60.0),
+    Tactics(heat=2.0, inherits=False, stiffness=30.0, lean=0.05, toll=2.0, depth=80.0),
 )

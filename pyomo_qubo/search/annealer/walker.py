@@ -15,9 +15,12 @@ from pyomo_qubo.search.annealer.landscape import Landscape
 from pyomo_qubo.search.annealer.tactics import REPAIR
 from pyomo_qubo.search.run import Answer
 
-W = dict(
-    L0=30, Lmin=1e6, grow=1.06, core=0.3, reheat=0.2, cl=0.5, elite=8, extra=0.0, rl=1.0, kmax=6
-)
+# The first episode's length, and the factor by which each fresh one lengthens the next.
+_FIRST_SWEEPS, _LEAST_WORK, _GROWTH = 15, 700_000, 1.07
+# The share of episodes of each kind, and their length beside a fresh one.
+_MERGES, _MERGE_LENGTH = 0.35, 0.35
+_REHEATS, _REHEAT_LENGTH = 0.3, 0.6
+_ELITE_SIZE, _MOST_MERGED = 8, 5
 # What Python spends on an episode, in the kernels' units of work.
 _OVERHEAD = 300_000
 
@@ -49,7 +52,7 @@ class Walker:
         self._whole, self._start, self._settle = landscape, start, settle
         self._rng = np.random.default_rng(seed)
         self._breeder = Breeder(landscape.cost_steps, self._rng)
-        self._length = max(W["L0"] * landscape.sweep, W["Lmin"])
+        self._length = max(_FIRST_SWEEPS * landscape.sweep, _LEAST_WORK)
         self._elite: list[Answer] = []
         self._episode: Episode | None = None
         self._kind: Kind = "fresh"
@@ -90,15 +93,15 @@ class Walker:
         if self._start is not None:
             self._kind, point, self._start = "reheat", self._start, None
             tactics, length = replace(REPAIR, heat=10 * self._breeder.coldest), 0.3 * length
-        elif best and choice < W["core"] and (free := self._differences(best.point)).any():
+        elif best and choice < _MERGES and (free := self._differences(best.point)).any():
             self._kind, point = "merge", best.point
             self._core = free | ~program.integer, point
             landscape = Landscape(program, *self._core)
-            length *= min(W["cl"], 4 * landscape.sweep / self._whole.sweep)
+            length *= min(_MERGE_LENGTH, 4 * landscape.sweep / self._whole.sweep)
             self.work += 2 * _OVERHEAD + 10 * self._whole.size
-        elif best and choice < W["core"] + W["reheat"]:
+        elif best and choice < _MERGES + _REHEATS:
             self._kind, point = "reheat", best.point
-            tactics, length = tactics.joined_at(rng.random()), length * W["rl"]
+            tactics, length = tactics.joined_at(rng.random()), length * _REHEAT_LENGTH
         self.work += _OVERHEAD + 5 * landscape.size
         self._reported = np.inf
         seed = int(rng.integers(2**63))
@@ -106,9 +109,9 @@ class Walker:
 
     def _differences(self, point: Floats) -> Bools:
         rng, free = self._rng, np.zeros(len(point), bool)
-        for index in rng.permutation(len(self._elite))[: rng.integers(1, W["kmax"])]:
+        for index in rng.permutation(len(self._elite))[: rng.integers(1, _MOST_MERGED + 1)]:
             free |= self._elite[index].point != point
-        return free | (rng.random(len(point)) < W["extra"] * rng.random() ** 2)
+        return free
 
     def _finish(self, episode: Episode) -> Floats:
         program = self._whole.reduction.original
@@ -116,20 +119,12 @@ class Walker:
         cost = float(program.costs(point)) if program.feasible(point) else np.inf
         if self._kind == "fresh":
             self._breeder.learn(episode, cost)
-            self._length *= W["grow"]
+            self._length *= _GROWTH
             if cost < np.inf and not any(np.array_equal(point, e.point) for e in self._elite):
                 # The newest always stays, so that merges never run out of material.
                 self._elite.sort(key=lambda answer: answer.cost)
-                self._elite[W["elite"] - 1 :] = [Answer(cost, point)]
+                self._elite[_ELITE_SIZE - 1 :] = [Answer(cost, point)]
         self._episode, self.weights = None, episode.weights
-        if W.get("say"):
-            print(
-                self._kind,
-                cost,
-                len(episode.landscape.columns),
-                f"{episode.length:.2g}",
-                " ".join(f"{k[:3]} {v:.2g}" for k, v in vars(episode.tactics).items()),
-            )
         return point
 
     def _move_to(self, landscape: Landscape) -> None:
