@@ -77,7 +77,7 @@ def run_sweep(arguments):
     """Sweep the model as it is, and then without its capacity rows. The second is plotted."""
     instance = methods.make_instance(**SWEEP_SHAPE)
     print(f"The longest arc is {instance.distances().max():.0f}.")
-    model = mdcvrp.build_model(instance, subtours="all")
+    model = mdcvrp.build_model(instance, subtours="lazy")
     for name in ("with", "without"):
         optimum = pyomo_qubo.compare(model, ["highs"], time_limit=60).best().objective
         sweep = pyomo_qubo.sweep_penalty(

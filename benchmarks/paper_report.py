@@ -54,7 +54,8 @@ def print_tables(rows, label):
     def gap(value, method):
         runs, answers = len(series.runs(value, method)), len(series.answers(value, method))
         if not answers:
-            return "none" if runs else "-"
+            statuses = {row["status"] for row in series.runs(value, method)}
+            return "/".join(sorted(statuses)).replace("no answer", "none") or "-"
         return f"{series.gap(value, method):.1%}" + f" ({answers}/{runs})" * (answers < runs)
 
     def time(value, method):
@@ -112,7 +113,9 @@ def figure(rows, label):
     bits.plot(series.values, counts, ":", color="black", label="equation 33")
 
     gaps.set_yscale("symlog", linthresh=1)
-    gaps.set(title="Mean gap, % (no mark: no plan)", ylim=(-0.1, None))
+    top = max(gaps.dataLim.y1, 2) * 1.3
+    gaps.set_yticks([0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500])
+    gaps.set(title="Mean gap, % (no mark: no plan)", ylim=(-0.1, top))
     times.set(title="Median seconds to the best plan", yscale="log")
     bits.set(title="Bits", yscale="log")
     bits.set_ylim(10, min(2 * max(counts), 1e6))
