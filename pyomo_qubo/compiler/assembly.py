@@ -2,64 +2,112 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from pyomo_qubo.compiler.penalties import Penalties
-from pyomo_qubo.program.program import Floats
+from pyomo_qubo.compiler.weights import Weights
+from pyomo_qubo.program.program import Floats, Products
+
+if TYPE_CHECKING:
+    from dimod import BinaryQuadraticModel
+
+# Pairs are made and merged about this many at a time, which keeps them in the cache.
+_BATCH = 2**16
+
+_Bits = NDArray[np.int32]
+_Batches = Iterator[tuple[_Bits, _Bits, Floats]]
 
 
 class Coefficients(NamedTuple):
-    """``offset + linear·b + Σ values · b[first] · b[second]``, sorted, with first < second."""
+    """``offset + linear·b + Σ values · b[first] · b[second]``: each pair once, first < second."""
 
     linear: Floats
-    first: NDArray[np.int32]
-    second: NDArray[np.int32]
+    first: _Bits
+    second: _Bits
     values: Floats
     offset: float
 
 
-def assemble(
-    penalties: Penalties, weights: Floats, multipliers: Floats, offset: float
-) -> Coefficients:
+def assemble(penalties: Penalties, weights: Weights, offset: float) -> Coefficients:
     """Return ``offset + cost + Σ weight·penalty + Σ multiplier·residual``."""
-    matrix, transposed, target = penalties.matrix, penalties.transposed, penalties.target
+    linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
+    first, second, values = (np.concatenate(part) for part in zip(*batches, strict=True))
+    return Coefficients(linear, first, second, values, offset)
+
+
+def assemble_bqm(penalties: Penalties, weights: Weights, offset: float) -> BinaryQuadraticModel:
+    """Return the same as a dimod model, without ever holding the couplings twice."""
+    from dimod import BinaryQuadraticModel
+
+    linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
+    bqm = BinaryQuadraticModel.from_numpy_vectors(linear, next(batches), offset, "BINARY")
+    for batch in batches:
+        bqm.data.add_quadratic_from_arrays(*batch)
+    return bqm
+
+
+def _expand(
+    penalties: Penalties, weights: Floats, multipliers: Floats, offset: float
+) -> tuple[Floats, _Batches, float]:
+    matrix, rows, target = penalties.matrix, penalties.entry_rows, penalties.target
     count = len(penalties.cost)
     square, slope = weights * penalties.square, weights * penalties.slope + multipliers
     # w(a·b − t)² = 2w Σ_{i<j} a_i a_j b_i b_j + w Σ (a_i² − 2t·a_i) b_i + w·t², as b_i² = b_i
-    rows, values = transposed.indices, transposed.data
-    bits = np.repeat(np.arange(count), transposed.indptr[1:] - transposed.indptr[:-1])
-    own = values * (square[rows] * (values - 2 * target[rows]) + slope[rows])
-    linear = penalties.cost + np.bincount(bits, own, count)
+    own = matrix.data * (square[rows] * (matrix.data - 2 * target[rows]) + slope[rows])
+    linear = penalties.cost + np.bincount(matrix.indices, own, count)
     offset += float((square * target - slope) @ target + weights @ penalties.constant)
-    doubled = csr_array(
-        (2 * square[rows] * values, rows, transposed.indptr), shape=transposed.shape
-    )
-    couplings = _upper_triangle(doubled, matrix)
 
-    if penalties.terms or penalties.cost_products:
-        terms = penalties.terms + penalties.cost_products
-        values = np.concatenate(
-            [penalties.terms.value * weights[penalties.terms.row], penalties.cost_products.value]
-        )
+    others = penalties.cost_products
+    if terms := penalties.terms:
+        weighted = terms.value * weights[terms.row]
+        terms = Products(row=terms.row, first=terms.first, second=terms.second, value=weighted)
         same = terms.first == terms.second
-        linear += np.bincount(terms.first[same], values[same], count)
-        places = terms.first[~same].astype(np.int32), terms.second[~same].astype(np.int32)
-        couplings = couplings + csr_array((values[~same], places), shape=(count, count))
-    starts = couplings.indptr
-    first = np.repeat(np.arange(count, dtype=np.int32), starts[1:] - starts[:-1])
-    return Coefficients(linear, first, couplings.indices, couplings.data, offset)
+        linear += np.bincount(terms.first[same], weighted[same], count)
+        others += terms[~same]
+    return linear, _couplings(penalties, 2 * square[rows] * matrix.data, others), offset
 
 
-def _upper_triangle(left: csr_array, right: csr_array) -> csr_array:
-    full = left @ right
-    full.sort_indices()
-    rows = np.repeat(np.arange(full.shape[0], dtype=np.int32), np.diff(full.indptr))
-    keep = full.indices > rows
-    starts = np.concatenate([[0], np.cumsum(np.bincount(rows[keep], minlength=full.shape[0]))])
-    return csr_array(
-        (full.data[keep], full.indices[keep], starts.astype(np.int32)), shape=full.shape
-    )
+def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batches:
+    """Yield the merged pairs, for one run of first bits after another.
+
+    Each entry is paired with the later ones of its row, so only one triangle is ever made. Every
+    bit meets its partners in rising order, which lets dimod append them instead of inserting.
+    """
+    matrix, count = penalties.matrix, len(penalties.cost)
+    entries = np.argsort(matrix.indices, kind="stable")
+    bits, pulls = matrix.indices[entries], pulls[entries]
+    later = matrix.indptr[penalties.entry_rows[entries] + 1] - entries - 1
+    if others:
+        others = others[np.argsort(others.first, kind="stable")]
+    before = np.concatenate([[0], np.cumsum(np.bincount(bits, later, count), dtype=np.int64)])
+    # Merging takes time for every bit, so with many bits the batches grow.
+    made = before[1:] // max(_BATCH, 8 * count)
+    edges = [0, *(np.flatnonzero(made[1:] != made[:-1]) + 1).tolist(), count]
+    spans = (pairwise(np.searchsorted(firsts, edges).tolist()) for firsts in (bits, others.first))
+    for (low, high), (start, end), (other_start, other_end) in zip(
+        pairwise(edges), *spans, strict=True
+    ):
+        lengths = later[start:end]
+        partners = np.repeat(entries[start:end] + 1 + lengths - np.cumsum(lengths), lengths)
+        partners += np.arange(len(partners))
+        values = np.repeat(pulls[start:end], lengths)
+        values *= matrix.data.take(partners)
+        starts = (before[low : high + 1] - before[low]).astype(np.int32)
+        # Turning rows into columns is a counting sort, which brings equal pairs together.
+        stored = values, matrix.indices.take(partners), starts
+        merged = csr_array(stored, shape=(high - low, count)).tocsc()
+        merged.sum_duplicates()
+        if other_start < other_end:
+            more = slice(other_start, other_end)
+            places = others.first[more] - low, others.second[more]
+            merged = merged + csc_array((others.value[more], places), shape=merged.shape)
+        if not merged.data.all():
+            merged.eliminate_zeros()
+        second = np.repeat(np.arange(count, dtype=np.int32), merged.indptr[1:] - merged.indptr[:-1])
+        yield np.add(merged.indices, low, dtype=np.int32), second, merged.data

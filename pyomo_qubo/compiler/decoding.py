@@ -34,7 +34,7 @@ class Solution:
     @property
     def feasible(self) -> bool:
         """Whether every constraint that is not soft holds."""
-        return not self.violations
+        return bool(self._decoder.program.feasible(self._point))
 
     @cached_property
     def violations(self) -> dict[str, float]:

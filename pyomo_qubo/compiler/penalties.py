@@ -13,7 +13,7 @@ from pyomo_qubo.compiler.encodings import Encodings
 from pyomo_qubo.compiler.forms import Form
 from pyomo_qubo.compiler.layout import Layout
 from pyomo_qubo.compiler.substitution import merged, multiply_out, runs
-from pyomo_qubo.program.program import Floats, Ints, Products
+from pyomo_qubo.program.program import Floats, Ints, Products, entry_rows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,6 +46,10 @@ class Penalties:
         values = (self.square * residuals + self.slope) * residuals + self.constant
         np.add.at(values.T, self.terms.row, self.terms.terms(bits).T)
         return values
+
+    @cached_property
+    def entry_rows(self) -> Ints:
+        return entry_rows(self.matrix)
 
     @cached_property
     def transposed(self) -> csr_array:

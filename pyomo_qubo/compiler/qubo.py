@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, diags_array
 
-from pyomo_qubo.compiler.assembly import Coefficients, assemble
+from pyomo_qubo.compiler.assembly import Coefficients, assemble, assemble_bqm
 from pyomo_qubo.compiler.decoding import Decoder, Solution
 from pyomo_qubo.compiler.layout import Layout
 from pyomo_qubo.compiler.penalties import Penalties, best_bits
@@ -66,18 +66,12 @@ class Qubo:
     @cached_property
     def coefficients(self) -> Coefficients:
         """The arrays ``(linear, first, second, values, offset)``, with first < second."""
-        weights, offset = self._weights, self._layout.grid.program.offset
-        return assemble(self._penalties, weights.weights, weights.multipliers, offset)
+        return assemble(self._penalties, self._weights, self._layout.grid.program.offset)
 
     @cached_property
     def bqm(self) -> dimod.BinaryQuadraticModel:
         """The dimod model."""
-        import dimod
-
-        linear, first, second, values, offset = self.coefficients
-        return dimod.BinaryQuadraticModel.from_numpy_vectors(
-            linear, (first, second, values), offset, "BINARY"
-        )
+        return assemble_bqm(self._penalties, self._weights, self._layout.grid.program.offset)
 
     def matrix(self) -> tuple[csr_array, float]:
         """Return the upper-triangular Q and the offset of the energy ``bᵀQb + offset``."""

@@ -111,19 +111,18 @@ def weights_by_row(
 
 def row_scales(layout: Layout, penalties: Penalties) -> Floats:
     """Return the most that one flip of a variable's bit moves each row, in its unit."""
-    count, matrix = layout.grid.program.num_rows, penalties.transposed
-    sizes = abs(matrix.data)
+    count, bits = layout.grid.program.num_rows, penalties.matrix.indices
     first, end = layout.encodings.starts[[layout.grid.program.num_variables, -1]]
-    sizes[matrix.indptr[first] : matrix.indptr[end]] = 0.0
+    sizes = np.where((bits < first) | (bits >= end), abs(penalties.matrix.data), 0.0)
     scales = np.ones(len(penalties.target))
-    np.maximum.at(scales, matrix.indices, sizes)
+    np.maximum.at(scales, penalties.entry_rows, sizes)
     return scales[:count]
 
 
 def largest_terms(penalties: Penalties) -> Floats:
     """Return the size of the largest term of each penalty, multiplied out but not yet weighted."""
     largest = abs(penalties.target)
-    np.maximum.at(largest, penalties.transposed.indices, abs(penalties.transposed.data))
+    np.maximum.at(largest, penalties.entry_rows, abs(penalties.matrix.data))
     largest = penalties.square * largest**2
     np.maximum.at(largest, penalties.terms.row, abs(penalties.terms.value))
     return largest

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,12 +17,18 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_qubo.errors import InfeasibleError, ModelError
+from pyomo_qubo.program.bounds import propagate, whole_bounds
 from pyomo_qubo.program.lazy_rows import lazy_rows_of
-from pyomo_qubo.program.bounds import whole_bounds
 from pyomo_qubo.program.logic import algebraic_form
 from pyomo_qubo.program.names import Names, listed
 from pyomo_qubo.program.program import Floats, Helper, Ints, Program
-from pyomo_qubo.program.reformulations import OrderedSet, add_ordered_sets, define_products, soften
+from pyomo_qubo.program.reformulations import (
+    OrderedSet,
+    add_ordered_sets,
+    define_products,
+    flatten_squares,
+    soften,
+)
 from pyomo_qubo.program.suffixes import Suffixes
 from pyomo_qubo.program.terms import Terms
 from pyomo_qubo.program.tolerance import LARGEST_EXCESS, tidy
@@ -45,7 +54,14 @@ class Reading:
         for boolean, column in self.booleans:
             if np.isnan(point[column]) and boolean.value is not None:
                 point[column] = boolean.value
-        return self.program.complete(point)
+        point = self.program.complete(point)
+        unset = np.flatnonzero(np.isnan(point))
+        if len(unset) and all(self.variables[column] is None for column in unset):
+            # What is left are Pyomo's own binaries for logic, which follow from the rows.
+            with suppress(InfeasibleError):
+                point[unset] = propagate(self.program.restrict(unset, point))[0]
+            point = np.nan_to_num(point)
+        return point
 
     def assignments(self, point: Floats) -> ComponentMap:
         """Return the value that ``point`` gives each of the user's variables."""
@@ -55,9 +71,11 @@ class Reading:
     def load(self, point: Floats) -> None:
         """Give the user's variables, the Boolean ones too, their values at ``point``."""
         for variable, value in self.assignments(point).items():
-            variable.set_value(value, skip_validation=True)
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
         for boolean, column in self.booleans:
-            boolean.set_value(bool(point[column] > 0.5))
+            if not boolean.fixed:
+                boolean.set_value(bool(point[column] > 0.5))
 
     def rows_of(self, components: Iterable[Any]) -> Ints:
         """Return the rows of these constraints, indexed or not; inactive ones have none."""
@@ -79,14 +97,14 @@ class Reading:
             constraint = Constraint(expr=relation)
             constraint.construct()
             sides.append(_add_constraint(terms, constraint))
-        for key in np.setdiff1d(terms.used_keys(), self._keys, assume_unique=True)[:1]:
+        for key in terms.used_keys() - self._columns.keys():
             raise ModelError(
-                f"An added constraint uses '{terms.variables[key].name}', which is not a "
+                f"An added constraint uses '{terms.variables()[key].name}', which is not a "
                 "variable of the model."
             )
         if terms.reduce({}, set()):
             raise ModelError("An added constraint has a degree above 2. Put it in the model.")
-        matrix, products, constants = terms.arrays(self._keys)
+        matrix, products, constants = terms.arrays(self._columns)
         lower, upper = _sides(sides, constants)
         return replace(
             self.program.take_rows([]),
@@ -98,9 +116,8 @@ class Reading:
         )
 
     @cached_property
-    def _keys(self) -> Ints:
-        keys = [-1 - k if v is None else id(v) for k, v in enumerate(self.variables)]
-        return np.array(keys, dtype=np.int64)
+    def _columns(self) -> dict[int, int]:
+        return {-1 - k if v is None else id(v): k for k, v in enumerate(self.variables)}
 
 
 def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
@@ -128,17 +145,19 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
     sides = [_add_constraint(terms, constraint) for constraint in constraints]
     terms.add(0 if objective is None else objective.expr)
     declared = {id(v): v for var in model.component_objects(Var) for v in var.values()}
-    _check_fixed(declared.values(), [*constraints, objective])
+    _check_fixed(filter(attrgetter("fixed"), declared.values()), [*constraints, objective])
     members = {id(v): v for ordered in ordered_sets for v in ordered.get_variables()}
-    used = {*terms.used_keys().tolist(), *members}
+    used = terms.used_keys().union(members)
     if every_variable:
         used.update(key for key, variable in declared.items() if not variable.fixed)
-    variables = [v for key, v in (declared | terms.variables | members).items() if key in used]
+    if not used <= declared.keys():  # some live in a deactivated block, or outside this one
+        declared |= terms.variables() | members
+    variables = [variable for key, variable in declared.items() if key in used]
 
-    columns = {id(variable): column for column, variable in enumerate(variables)}
+    columns = dict(zip(map(id, variables), range(len(variables)), strict=True))
     pairs = terms.reduce(columns, set(prices))
     columns.update({-1 - k: len(variables) + k for k in range(len(pairs))})
-    matrix, products, constants = terms.arrays(np.array(list(columns), dtype=np.int64))
+    matrix, products, constants = terms.arrays(columns)
     sign = -1.0 if objective is not None and objective.sense == maximize else 1.0
     in_cost = products[products.row == count]
     row_lower, row_upper = _sides(sides, constants[:count])
@@ -160,7 +179,7 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
         choices=suffixes.choices(variables, constraints),
     )
     lower, upper = whole_bounds(program)
-    program = replace(program, lower=lower, upper=upper)
+    program = flatten_squares(replace(program, lower=lower, upper=upper))
     if pairs:
         factors = [(columns[first], columns[second]) for first, second in pairs]
         helpers = [Helper(len(variables) + k, "product", pair) for k, pair in enumerate(factors)]
@@ -210,26 +229,30 @@ def _sides(sides: list[tuple[float, float]], constants: Floats) -> tuple[Floats,
 
 def _domains(variables: Sequence[Any], spare: int) -> Floats:
     """Return lower bounds, upper bounds and integrality, with ``spare`` columns of zeros more."""
-    steps: dict[int, Any] = {}
-    rows = []
-    for variable in variables:
-        domain = variable.domain
-        if id(domain) not in steps:
-            steps[id(domain)] = _is_integer(variable)
-        try:
-            lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-        except (ValueError, TypeError) as error:
-            raise ModelError(f"Variable '{variable.name}' has no usable bound. {error}") from error
-        if lower != lower or upper != upper or (variable.fixed and lower is None):
-            raise ModelError(f"Variable '{variable.name}' has a bound or fixed value that is NaN.")
-        rows.append(
-            (
-                -np.inf if lower is None else lower,
-                np.inf if upper is None else upper,
-                steps[id(domain)],
-            )
-        )
-    return np.array(rows + [(0, 0, 0)] * spare, dtype=float).reshape(-1, 3).T.copy()
+    # Asking Pyomo for bounds is slow, so it is asked once for a run of variables declared alike.
+    # Should Pyomo rename these fields, each variable is simply a run of its own.
+    kinds = np.array(
+        [
+            np.fromiter(map(id, map(getattr, variables, repeat(part), variables)), np.int64)
+            for part in ("_domain", "_lb", "_ub", "fixed")
+        ]
+    )
+    starts_run = kinds[-1] == id(True)
+    starts_run[1:] |= (kinds[:, 1:] != kinds[:, :-1]).any(axis=0)
+    starts_run[:1] = True
+    table = np.array([_domain(variables[k]) for k in np.flatnonzero(starts_run)], dtype=float)
+    return np.pad(table.reshape(-1, 3)[np.cumsum(starts_run) - 1].T, ((0, 0), (0, spare))).copy()
+
+
+def _domain(variable: Any) -> tuple[float, float, bool]:
+    integer = _is_integer(variable)
+    try:
+        lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
+    except (ValueError, TypeError) as error:
+        raise ModelError(f"Variable '{variable.name}' has no usable bound. {error}") from error
+    if lower != lower or upper != upper or (variable.fixed and lower is None):
+        raise ModelError(f"Variable '{variable.name}' has a bound or fixed value that is NaN.")
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper, integer
 
 
 def _is_integer(variable: Any) -> bool:
@@ -245,10 +268,10 @@ def _is_integer(variable: Any) -> bool:
 
 
 def _check_fixed(variables: Iterable[Any], components: list[Any]) -> None:
-    """Raise if a variable in use is fixed to a value that its domain or bounds forbid."""
+    """Raise if one of the fixed ``variables`` is in use, with a value that it may not take."""
     misfits = {}
     for variable in variables:
-        if variable.fixed and (value := variable.value) is not None and np.isfinite(value):
+        if (value := variable.value) is not None and np.isfinite(value):
             lower, upper = variable.bounds
             allowed = round(value) if variable.is_integer() else value
             allowed = np.clip(allowed, -np.inf if lower is None else lower, upper)

@@ -33,6 +33,7 @@ class Algebraic:
     """A model without logic, and the way back to the user's components."""
 
     model: Any
+    # By the id of each component of a copy: the user's own, or None. Others are shared.
     originals: dict[int, Any] | None = None
     # The user's Boolean variables, each with the binary of ``model`` that stands for it.
     booleans: list[tuple[Any, Any]] = field(default_factory=list)
@@ -41,7 +42,7 @@ class Algebraic:
         """Return the user's own component for each one of ``model``, or None if it is new."""
         if self.originals is None:
             return components
-        return [self.originals.get(id(component)) for component in components]
+        return [self.originals.get(id(component), component) for component in components]
 
 
 def algebraic_form(model: Any) -> Algebraic:
@@ -55,14 +56,10 @@ def algebraic_form(model: Any) -> Algebraic:
         raise ModelError(f"Model '{model.name}' is abstract. Call create_instance() on it first.")
     if not _refuse_unknown(model, _LOGICAL):
         return Algebraic(model, booleans=_booleans(model))
+    _refuse_choices_in_disjuncts(model)
     memo: dict[Any, Any] = {}
     copy = model.clone(memo)
-    originals = {
-        id(memo.get(id(component), component)): component
-        for component in model.component_data_objects(
-            (Var, BooleanVar, Constraint), descend_into=(Block, Disjunct)
-        )
-    }
+    originals = {id(memo.get(id(part), part)): part for part in _parts(model)}
     try:
         for part in [
             copy,
@@ -74,7 +71,27 @@ def algebraic_form(model: Any) -> Algebraic:
         raise ModelError(f"Pyomo could not turn the model's logic into rows. {error}") from error
     _refuse_unknown(copy, set())
     booleans = [(originals[id(b)], binary) for b, binary in _booleans(copy) if id(b) in originals]
-    return Algebraic(copy, originals, booleans)
+    return Algebraic(copy, dict.fromkeys(map(id, _parts(copy))) | originals, booleans)
+
+
+def _parts(model: Any) -> Any:
+    return model.component_data_objects(
+        (Var, BooleanVar, Constraint), descend_into=(Block, Disjunct)
+    )
+
+
+def _refuse_choices_in_disjuncts(model: Any) -> None:
+    """Pyomo replaces a disjunct's rows with new ones, and a choice for them would be lost."""
+    for suffix in model.component_objects(Suffix, active=True, descend_into=(Block, Disjunct)):
+        for part in [suffix, *suffix] if suffix.local_name.startswith("qubo_") else ():
+            block = part if getattr(part, "ctype", Var) is not Var else None
+            while block is not None and block.ctype is not Disjunct:
+                block = block.parent_block()
+            if block is not None:
+                raise ModelError(
+                    f"The Suffix {suffix.name} cannot reach into the disjunct '{block.name}'. "
+                    "Apply gdp.bigm yourself, and name the rows that it makes."
+                )
 
 
 def _booleans(model: Any) -> list[tuple[Any, Any]]:

@@ -127,9 +127,7 @@ class Program:
 
     @cached_property
     def entry_rows(self) -> Ints:
-        """The row of each stored entry of ``matrix``."""
-        starts = self.matrix.indptr
-        return np.repeat(np.arange(self.num_rows), starts[1:] - starts[:-1])
+        return entry_rows(self.matrix)
 
     def variable_name(self, index: int) -> str:
         return f"x[{index}]" if self.variable_names is None else self.variable_names[index]
@@ -289,6 +287,11 @@ class Program:
         if len(self.row_products):
             np.add.at(total, self.row_products.row, products.T)
         return total.T
+
+
+def entry_rows(matrix: csr_array) -> Ints:
+    """Return the row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def _indices(selection: ArrayLike) -> Ints:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, diags_array, triu
 from pyomo_qubo.errors import ModelError
 from pyomo_qubo.program.bounds import extremes, product_ranges, propagate
 from pyomo_qubo.program.names import Names
-from pyomo_qubo.program.program import Floats, Helper, Products, Program
+from pyomo_qubo.program.program import Choices, Floats, Helper, Products, Program
 from pyomo_qubo.program.units import units
 
 MOST_SOFT_PRODUCTS = 20_000_000
@@ -32,6 +32,18 @@ class _Row:
     terms: dict[int, float]
     lower: float = -np.inf
     upper: float = np.inf
+
+
+def flatten_squares(program: Program) -> Program:
+    """Write x for x² in the rows where x is binary, which may leave a row linear."""
+    products = program.row_products
+    binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    flat = (products.first == products.second) & binary[products.first]
+    if not flat.any():
+        return program
+    squares = products[flat]
+    linear = csr_array((squares.value, (squares.row, squares.first)), shape=program.matrix.shape)
+    return replace(program, matrix=program.matrix + linear, row_products=products[~flat])
 
 
 def define_products(program: Program, helpers: Sequence[Helper]) -> Program:
@@ -126,7 +138,7 @@ def soften(program: Program, prices: Mapping[int, float]) -> Program:
         factors = tuple((terms.data / size).tolist())
         helpers.append(Helper(column, "sum", tuple(terms.indices.tolist()), factors))
 
-    price = np.array([prices[row] for row in chosen.tolist()])
+    price = np.array([prices[row] for row in chosen.tolist()], dtype=float)
     target = np.where(low < high, 0.0, low)
     matrix = soft.matrix - csr_array((unit, (ranged, columns)), shape=soft.matrix.shape)
     square = triu(matrix.T @ diags_array(price) @ matrix, format="coo")
@@ -142,7 +154,7 @@ def soften(program: Program, prices: Mapping[int, float]) -> Program:
         offset=program.offset + float(price @ target**2),
         cost_products=program.cost_products + products,
         helpers=(*program.helpers, *helpers),
-        soft=replace(soft, helpers=()),
+        soft=replace(soft, helpers=(), choices=Choices(penalty=dict(enumerate(price.tolist())))),
     )
 
 

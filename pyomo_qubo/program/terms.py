@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from pyomo.core import SortComponents
-from pyomo.core.expr.numeric_expr import SumExpression
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import InvalidNumber, OrderedVarRecorder
@@ -18,6 +20,9 @@ from pyomo_qubo.errors import ModelError
 from pyomo_qubo.program.polynomials import Monomial, Reducer, expand
 from pyomo_qubo.program.program import Floats, Ints, Products
 from pyomo_qubo.program.tolerance import tidy
+
+_NUMBERS = frozenset({int, float, np.float64, np.int64})
+_VARIABLES = frozenset({VarData, ScalarVar})
 
 
 class Terms:
@@ -34,17 +39,20 @@ class Terms:
         self._keys: list[int] = []
         self._values: list[Any] = []
         self._products: list[tuple[int, Monomial, Any]] = []
-        self.variables: dict[int, Any] = self._visitor.var_map
+        self._plain_variables: list[Any] = []
+        self._in_polynomials: dict[int, Any] = {}
 
     def add(self, expression: Any) -> None:
         """Read ``expression`` as the next row."""
         row = len(self._constants)
         self._expressions.append(expression)
+        if type(expression) is LinearExpression and self._add_plain(expression.args):
+            return
         try:
             terms = self._visitor.walk_expression(expression)
             higher = {}
             if terms.nonlinear is not None:
-                higher = expand(terms.nonlinear, self.variables, lambda: self._describe(row))
+                higher = expand(terms.nonlinear, self._in_polynomials, lambda: self._describe(row))
         except ModelError:
             raise
         except (ValueError, ArithmeticError, TypeError) as error:
@@ -57,9 +65,37 @@ class Terms:
             if products:
                 self._products.extend((row, keys, factor) for keys, factor in products.items())
 
-    def used_keys(self) -> Ints:
-        in_products = [key for _, monomial, _ in self._products for key in monomial]
-        return np.unique(np.array(self._keys + in_products, dtype=np.int64))
+    def _add_plain(self, terms: list[Any]) -> bool:
+        """Take a sum of numbers times free variables, which Pyomo's visitor is slower at."""
+        factors, variables = [], []
+        for term in terms:
+            if type(term) is MonomialTermExpression:
+                factor, term = term.args
+                factors.append(factor)
+            else:
+                factors.append(1)
+            variables.append(term)
+        if not (
+            _NUMBERS.issuperset(map(type, factors))
+            and _VARIABLES.issuperset(map(type, variables))
+            and all(factors)
+            and not any(map(attrgetter("fixed"), variables))
+        ):
+            return False
+        self._plain_variables += variables
+        self._keys += map(id, variables)
+        self._values += factors
+        self._ends.append(len(self._keys))
+        self._constants.append(0)
+        return True
+
+    def used_keys(self) -> set[int]:
+        return {*self._keys, *(key for _, monomial, _ in self._products for key in monomial)}
+
+    def variables(self) -> dict[int, Any]:
+        """Return the variables seen, and perhaps some of their siblings, by key."""
+        plain = {id(variable): variable for variable in self._plain_variables}
+        return self._visitor.var_map | self._in_polynomials | plain
 
     def reduce(self, order: dict[int, int], linear_rows: set[int]) -> list[tuple[int, int]]:
         """Bring all rows to degree 2, and ``linear_rows`` to 1; return each helper's factors."""
@@ -71,17 +107,16 @@ class Terms:
             self._products[k] = row, reducer.reduce(monomial, degrees[k]), factor
         return reducer.pairs
 
-    def arrays(self, keys: Ints) -> tuple[csr_array, Products, Floats]:
-        """Return the linear terms, products and constants, where column j has key ``keys[j]``."""
+    def arrays(self, column_of: dict[int, int]) -> tuple[csr_array, Products, Floats]:
+        """Return the linear terms, the products and the constants, given each key's column."""
         count = len(self._constants)
-        by_key = np.argsort(keys)
 
-        def columns(wanted: list[int]) -> Ints:
-            return by_key[np.searchsorted(keys[by_key], np.array(wanted, dtype=np.int64))]
+        def columns(keys: list[int]) -> Ints:
+            return np.fromiter(map(column_of.__getitem__, keys), np.int64, len(keys))
 
         ends = np.array(self._ends)
         values = self._numbers(self._values, lambda k: int(np.searchsorted(ends, k, "right")) - 1)
-        matrix = csr_array((values, columns(self._keys), ends), shape=(count, len(keys)))
+        matrix = csr_array((values, columns(self._keys), ends), shape=(count, len(column_of)))
         found = self._products
         first = columns([monomial[0] for _, monomial, _ in found])
         second = columns([monomial[-1] for _, monomial, _ in found])

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from dwave.samplers import TreeDecompositionSolver
 
 from pyomo_qubo import to_qubo
 
@@ -38,6 +39,8 @@ def all_energies(qubo):
 
 def ground_state(model, **options):
     qubo = to_qubo(model, **options)
+    if qubo.num_bits > 15:
+        return qubo.decode(TreeDecompositionSolver().sample(qubo.bqm).first)
     samples, energies = all_energies(qubo)
     return qubo.decode(samples[energies.argmin()])
 

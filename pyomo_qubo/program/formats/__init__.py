@@ -1,0 +1,1 @@
+"""Model files. The readers are our own so that every fault is refused with its line."""
