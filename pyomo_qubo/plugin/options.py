@@ -86,8 +86,10 @@ def configured(config: ConfigDict, keywords: Mapping[str, Any]) -> ConfigDict:
             shown = "" if name == "sampler_options" else f" {value!r}"
             reason = str(error).splitlines()[-1].strip()
             raise ValueError(f"Bad value{shown} for the option {name!r}: {reason}") from None
-    if merged.time_limit is not None and not math.isfinite(merged.time_limit):
+    if merged.time_limit == math.inf:
         merged.time_limit = None
+    elif merged.time_limit is not None and math.isnan(merged.time_limit):
+        raise ValueError("Bad value nan for the option 'time_limit': give a number of seconds")
     return merged
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
+import dimod
 import numpy as np
 from pyomo import opt as classic
 from pyomo.common.collections import ComponentMap
@@ -49,6 +51,11 @@ class FoundSolution:
         StaleFlagManager.mark_all_as_stale()
         self._reading.load(self._point)
         StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave the model behind, which may not pickle: in a copy, ``values`` goes by name."""
+        values = {var.name: value for var, value in self.values.items()}
+        return SimpleNamespace, (), {"objective": self.objective, "values": values}
 
 
 class PoolLoader(SolutionLoader):
@@ -172,10 +179,8 @@ def _weights(run: Run) -> dict[str, float]:
     return {run.program.row_name(row): weight for row, weight in enumerate(weights)}
 
 
-def _sampleset(run: Run) -> Any:
+def _sampleset(run: Run) -> dimod.SampleSet:
     """Return the last reads: bits and energies, or else values and costs if there was no QUBO."""
-    import dimod
-
     if run.samples is not None:
         qubo, bits = run.samples
         return dimod.SampleSet.from_samples(

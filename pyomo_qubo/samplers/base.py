@@ -88,7 +88,7 @@ class Sampler(ABC):
             num_reads=num_reads,
             num_sweeps=num_sweeps,
             beta_range=beta_range,
-            seed=int(seed) % 2**31,
+            seed=usable_seed(seed),
             time_limit=time_limit,
             initial=initial,
         )
@@ -106,6 +106,11 @@ class Sampler(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def usable_seed(seed: int) -> int:
+    """Return a seed in 1..2³¹ − 1. Ocean refuses more, and its path integrals take 0 for none."""
+    return int(seed) % (2**31 - 1) + 1
 
 
 def bits_of(sampleset: dimod.SampleSet, num_bits: int) -> Bits:

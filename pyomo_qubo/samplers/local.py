@@ -15,7 +15,7 @@ from dwave.samplers import PathIntegralAnnealingSampler, SimulatedAnnealingSampl
 from dwave.samplers.sa.simulated_annealing import simulated_annealing
 
 from pyomo_qubo.errors import QuboWarning, TooLargeError
-from pyomo_qubo.samplers.base import Bits, Hints, Sampler, SamplerError, bits_of
+from pyomo_qubo.samplers.base import Bits, Hints, Sampler, SamplerError, bits_of, usable_seed
 from pyomo_qubo.spelling import check_names
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class _OceanSampler(DimodSampler):
         for first in range(0, num_reads, size):
             reads = np.arange(first, min(first + size, num_reads))
             initial = None if hints.initial is None else hints.initial[reads % hints.num_reads]
-            seed = (hints.seed + first) % 2**31
+            seed = usable_seed(hints.seed + first)
             batch = replace(hints, num_reads=len(reads), seed=seed, initial=initial)
             batches.append(self._sample_batch(qubo, batch))
             after_next = (time.perf_counter() - started) * (1 + 1 / len(batches))
@@ -136,7 +136,7 @@ class NealSampler(_OceanSampler):
             couplings.data,
             1,
             _betas(hints).tolist(),
-            hints.seed + 1,
+            hints.seed,
             2 * states - 1,
         )
         return (spins > 0).view(np.int8)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
+from pyomo_qubo.interrupts import noting_interrupts
 from pyomo_qubo.samplers.base import SamplerError
 from pyomo_qubo.search.run import Run
 
@@ -16,8 +14,14 @@ def execute(method: Callable[[Run], None], run: Run) -> SamplerError | None:
 
     A sampler's failure is raised when there is no answer to keep.
     """
+
+    def interrupt() -> None:
+        # Worker threads see the flag. The main thread may be waiting for a remote sampler.
+        run.interrupted = True
+        raise KeyboardInterrupt
+
     try:
-        with _flag_interrupts(run):
+        with noting_interrupts(interrupt):
             if run.start is not None:
                 run.offer(run.start, reads=False)
             method(run)
@@ -32,22 +36,3 @@ def execute(method: Callable[[Run], None], run: Run) -> SamplerError | None:
             raise
         return error
     return None
-
-
-@contextmanager
-def _flag_interrupts(run: Run) -> Iterator[None]:
-    """Let worker threads see a Ctrl-C, which Python raises in the main thread only."""
-
-    def interrupt(*_: object) -> None:
-        run.interrupted = True
-        raise KeyboardInterrupt
-
-    ours = threading.current_thread() is threading.main_thread()
-    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

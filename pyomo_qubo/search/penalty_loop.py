@@ -40,7 +40,7 @@ def sampler_for(run: Run, default: str) -> Sampler:
     with run.timer("load"):
         sampler = open_sampler(chosen, sampler_options=settings.sampler_options)
     spent = run.elapsed - before
-    run.warm_up(lambda: spent if sampler.remote else 0.0, since=before)
+    run.warm_up(lambda: spent if sampler.remote else 0.0)
     run.info["sampler"] = sampler.info
     return sampler
 
@@ -72,7 +72,11 @@ class PenaltyLoop:
             turn = self._turn()
             if (walk := self.walks[turn]).stalled:
                 walk = self.walks[turn] = Walk(run.program, walk.style, None)
-            self._step(walk)
+            promising = self._step(walk)
+            took = run.elapsed - began
+            # The polish takes the whole model, so it waits until much of that has been sampled.
+            if self.sampler.remote or (walk.steps - 1) % math.ceil(self.blocks / 2) == 0:
+                walk.follow(run.program, self.refine(promising))
             self.records[turn] = min(self.records[turn], walk.best_cost)
 
             last_gain = last_gain if run.best is best else run.num_steps
@@ -82,7 +86,7 @@ class PenaltyLoop:
             run.finished |= self.sampler.remote and stalled and run.settings.max_steps is None
             run.finished |= self.qubo.num_bits == 0 and self.qubo.program is run.program
             # A step cannot be cut short, so none is begun that would overrun the limit by much.
-            if run.remaining is not None and run.elapsed - began > run.remaining + 0.25:
+            if run.remaining is not None and took > run.remaining + 0.25:
                 return
 
     def _turn(self) -> int:
@@ -108,8 +112,11 @@ class PenaltyLoop:
                 program.choices.penalty if self.adaptive else dict(enumerate(self.qubo.weights))
             )
             self.sweep_work = self.sampler.sweep_work(self.qubo)
+        bits = max((self.lean or self.qubo).num_bits, 1)
+        self.blocks = math.ceil(bits / (self.sampler.max_bits or bits))
 
-    def _step(self, walk: Walk) -> None:
+    def _step(self, walk: Walk) -> Floats:
+        """Call the sampler and learn from its reads. Return those that are worth a polish."""
         run, program, prices = self.run, self.qubo.program, walk.prices
         start = walk.next_start(run.rng)
         start = start if self.chained else None
@@ -144,7 +151,7 @@ class PenaltyLoop:
             if start is not None:
                 walk.steer(program, start, points, self.sampler.max_bits or 4 * qubo.num_bits)
             walk.point = points[0]
-        walk.follow(program, self.refine(_distinct(points)[: max(1, len(points) // 4)]))
+        return _distinct(points)[: max(1, len(points) // 4 // self.blocks)]
 
     def _weighted(self, walk: Walk, start: Floats | None) -> tuple[Qubo, Bits | None]:
         """Return the QUBO of the walk's next step, and the state to start from."""
@@ -164,7 +171,7 @@ class PenaltyLoop:
         per_second = _WORK_PER_SECOND / self.sweep_work
         cheap, affordable = _SHORTEST_STEP_SECONDS * per_second, _LONGEST_STEP_SECONDS * per_second
         most = np.clip(cheap / style.num_sweeps, style.least_reads, style.most_reads)
-        reads = int(np.clip(affordable / style.num_sweeps, 2, most))
+        reads = int(np.clip(affordable / style.num_sweeps, 1, most))
         return wanted or reads, int(np.clip(affordable / reads, 10, style.num_sweeps))
 
     def _default_steps(self) -> int:
@@ -172,10 +179,9 @@ class PenaltyLoop:
         if self.sampler.remote:
             return 2 * _REMOTE_PATIENCE
         sweeps = np.mean([math.prod(self._effort(walk.style)) for walk in self.walks])
-        seconds = 0.002 + sweeps * self.sweep_work / _WORK_PER_SECOND
-        bits = self.qubo.num_bits
-        blocks = math.ceil(bits / self.sampler.max_bits) if self.sampler.max_bits else 1
-        return max(min(round(1.2 / seconds), 20 * bits), 20 * max(blocks, 1))
+        overhead = 0.002 if self.sampler.max_bits is None else 0.004
+        seconds = overhead + sweeps * self.sweep_work / _WORK_PER_SECOND
+        return max(min(round(1.2 / seconds), 20 * self.qubo.num_bits), 20 * self.blocks)
 
 
 def _distinct(points: Floats) -> Floats:

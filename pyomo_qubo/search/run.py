@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 POOL_SIZE = 10
 # With no limit given and nothing feasible yet, a method goes on for this many times its default.
 _PATIENCE = 5
+# The search gets this long even if loading and reading have used up the time limit.
 _LEAST_SECONDS = 0.25
 
 _running_timer: ContextVar[str | None] = ContextVar("running_timer", default=None)
@@ -107,7 +108,6 @@ class Run:
         self._last_line = 0.0
         self._lock = threading.RLock()
         self._deadline = settings.time_limit
-        self._leave_time(0.0)
 
     @property
     def best(self) -> Answer | None:
@@ -132,6 +132,9 @@ class Run:
         ``default`` is the number of steps when the user sets neither ``time_limit`` nor
         ``max_steps``. It should take about a second on a small model.
         """
+        if self._deadline is not None and self.num_steps == 0:
+            moment = min(self._deadline, _LEAST_SECONDS)
+            self._deadline = max(self._deadline, self.elapsed + moment)
         time_limit, max_steps = self._deadline, self.settings.max_steps
         while not self.stopped:
             if time_limit is None and max_steps is None:
@@ -167,18 +170,10 @@ class Run:
                 if outer is not None:
                     self.times[outer] -= spent
 
-    def warm_up(self, load: Callable[[], float | None], *, since: float | None = None) -> None:
+    def warm_up(self, load: Callable[[], float | None]) -> None:
         """Load libraries or kernels. ``load`` returns the seconds it compiled, which are free."""
-        before = self.elapsed if since is None else since
         with self.timer("load"):
             self._started += load() or 0.0
-        self._leave_time(before)
-
-    def _leave_time(self, since: float) -> None:
-        """Where loading took what was left of a short limit, leave a moment to search."""
-        if self._deadline is not None and self.num_steps == 0:
-            moment = min(self._deadline - since, _LEAST_SECONDS)
-            self._deadline = max(self._deadline, self.elapsed + moment)
 
     def record(self, qubo: Qubo, bits: Bits) -> None:
         """Note a call of a sampler for the results."""

@@ -59,7 +59,7 @@ def knapsack(size=8, rows=2, seed=0):
 
 
 def odd_cycle():
-    """Five binaries in a ring, each unlike its neighbour: infeasible, but no single row shows it."""
+    """Five binaries in a ring, each unlike its neighbour: infeasible, but no one row shows it."""
     model = pyo.ConcreteModel()
     x = model.x = pyo.Var(range(5), domain=pyo.Binary, initialize=1)
     model.unlike = pyo.Constraint(range(5), rule=lambda _, i: x[i] + x[(i + 1) % 5] == 1)
@@ -68,7 +68,7 @@ def odd_cycle():
 
 
 def tour(size=4, ordering=False):
-    """Two far-apart groups of cities, so that two short cycles beat any tour. Returns its length."""
+    """Two far-apart groups of cities, so two short cycles beat any tour. Returns its length."""
     place = [100 * (i % 2) + 3 * i for i in range(size)]
     arcs = list(permutations(range(size), 2))
     model = pyo.ConcreteModel()

@@ -47,7 +47,7 @@ def test_the_optimum_is_loaded_and_called_optimal_only_when_proved(name, polish)
 
 @every_solver
 def test_the_new_interface_loads_any_of_the_distinct_answers(name):
-    model = knapsack()
+    model = knapsack(14)
     results = SolverFactory(name).solve(model, max_steps=8, load_solutions=False, **SOLVERS[name])
     assert set(values_of(model)) == {None}
     proved = name == "qubo.exact"

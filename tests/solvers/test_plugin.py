@@ -190,7 +190,7 @@ def python(*arguments, **environment):
 
 def test_pyomo_solve_needs_no_import_in_the_model(model_file):
     python(
-        *("-c", "import sys; from pyomo.scripting.pyomo_main import main; sys.exit(main())"),
+        *("-c", "from pyomo.scripting.pyomo_main import main; main()"),
         *("solve", "--solver=qubo", "--solver-options=seed=1 time_limit=60"),
         *("--results-format=json", "model.py"),
     )

@@ -34,18 +34,18 @@ def test_a_clamped_block_has_the_energy_differences_of_the_whole(encoding, seed)
 
 
 @pytest.mark.parametrize(
-    ("row", "side"), [("2*a + 3*b + 4*c <= 5", 5), ("2*a + 3*b + 4*c >= 5", 5)]
+    ("row", "side"), [("2*a + 3*b + 4*c + d <= 5", 5), ("2*a + 3*b + 4*c + d >= 5", 5)]
 )
 def test_held_slack_is_the_best_slack_of_the_state(row, side):
-    qubo = to_qubo(model_of("a + b + c", row), inequality="unbalanced", presolve=False)
+    qubo = to_qubo(model_of("a + b + c + d", row), inequality="unbalanced", presolve=False)
     states = all_samples(qubo).astype(np.int8)
-    left = states @ [2, 3, 4]
+    left = states @ [2, 3, 4, 1]
     for state, own in zip(states, left, strict=True):
         held = hold_slack(qubo, np.array([3.0]), np.zeros(1), state)
         target = min(own, side) if "<" in row else max(own, side)
         weight = 3 / (1 + 2 * ((target - side) / 4) ** 2)
         expected = states.sum(axis=1) + weight * (left - target) ** 2
-        assert np.ptp(held.bqm.energies((states, range(3))) - expected) < 1e-9
+        assert np.ptp(held.bqm.energies((states, range(4))) - expected) < 1e-9
 
 
 def test_weights_move_both_ways_and_given_ones_stay():
@@ -61,10 +61,9 @@ def test_weights_move_both_ways_and_given_ones_stay():
     first, later = weights(max_steps=1), weights(max_steps=30, penalty={names[2]: 7})
     assert later[1] < first[1] / 2 and later[2] == 7
     assert weights(max_steps=5, penalty=3).tolist() == [3, 3, 3]
-    # Two bits of a product pull harder than the first weight allows for.
-    model = model_of("-10*a*b", "a + b <= 1")
-    names = names[:1]
-    assert weights(max_steps=1)[0] > 10 / np.sqrt(2)
+    # Breaking this row gains 10, which is more than its first weight.
+    model, names = model_of("-10*a*b", "a + b <= 1"), names[:1]
+    assert weights(max_steps=1)[0] > 10
 
 
 def test_a_sampler_that_takes_a_start_gets_the_slack_bits_only_at_first():
