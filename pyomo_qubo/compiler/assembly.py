@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # Pairs are made and merged about this many at a time, which keeps them in the cache.
 _BATCH = 2**16
+# Up to this many, sorting them is quicker than setting up scipy's matrices.
+_FEW = 2**13
 
 _Bits = NDArray[np.int32]
 _Batches = Iterator[tuple[_Bits, _Bits, Floats]]
@@ -37,7 +39,8 @@ class Coefficients(NamedTuple):
 def assemble(penalties: Penalties, weights: Weights, offset: float) -> Coefficients:
     """Return ``offset + cost + Σ weight·penalty + Σ multiplier·residual``."""
     linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
-    first, second, values = (np.concatenate(part) for part in zip(*batches, strict=True))
+    parts = zip(*batches, strict=True)
+    first, second, values = (part[0] if len(part) == 1 else np.concatenate(part) for part in parts)
     return Coefficients(linear, first, second, values, offset)
 
 
@@ -61,7 +64,7 @@ def _expand(
     # w(a·b − t)² = 2w Σ_{i<j} a_i a_j b_i b_j + w Σ (a_i² − 2t·a_i) b_i + w·t², as b_i² = b_i
     own = matrix.data * (square[rows] * (matrix.data - 2 * target[rows]) + slope[rows])
     linear = penalties.cost + np.bincount(matrix.indices, own, count)
-    offset += float((square * target - slope) @ target + weights @ penalties.constant)
+    offset += float(((square * target - slope) * target + weights * penalties.constant).sum())
 
     others = penalties.cost_products
     if terms := penalties.terms:
@@ -80,11 +83,23 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
     bit meets its partners in rising order, which lets dimod append them instead of inserting.
     """
     matrix, count = penalties.matrix, len(penalties.cost)
-    entries = np.argsort(matrix.indices, kind="stable")
+    # numpy sorts 16-bit keys by radix, several times as fast as others.
+    entries = matrix.indices.astype(np.int16 if count < 2**15 else np.int64).argsort(kind="stable")
     bits, pulls = matrix.indices[entries], pulls[entries]
     later = matrix.indptr[penalties.entry_rows[entries] + 1] - entries - 1
-    if others:
-        others = others[np.argsort(others.first, kind="stable")]
+
+    def pairs(start: int, end: int) -> tuple[_Bits, Floats]:
+        lengths = later[start:end]
+        partners = (entries[start:end] + 1 + lengths - lengths.cumsum()).repeat(lengths)
+        partners += np.arange(len(partners))
+        values = pulls[start:end].repeat(lengths)
+        values *= matrix.data.take(partners)
+        return matrix.indices.take(partners), values
+
+    if not others and later.sum() <= _FEW and count < 2**15:
+        yield _merge_few(bits.repeat(later), *pairs(0, len(bits)))
+        return
+    others = others[np.argsort(others.first, kind="stable")]
     before = np.concatenate([[0], np.cumsum(np.bincount(bits, later, count), dtype=np.int64)])
     # Merging takes time for every bit, so with many bits the batches grow.
     made = before[1:] // max(_BATCH, 8 * count)
@@ -93,15 +108,10 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
     for (low, high), (start, end), (other_start, other_end) in zip(
         pairwise(edges), *spans, strict=True
     ):
-        lengths = later[start:end]
-        partners = np.repeat(entries[start:end] + 1 + lengths - np.cumsum(lengths), lengths)
-        partners += np.arange(len(partners))
-        values = np.repeat(pulls[start:end], lengths)
-        values *= matrix.data.take(partners)
+        second, values = pairs(start, end)
         starts = (before[low : high + 1] - before[low]).astype(np.int32)
         # Turning rows into columns is a counting sort, which brings equal pairs together.
-        stored = values, matrix.indices.take(partners), starts
-        merged = csr_array(stored, shape=(high - low, count)).tocsc()
+        merged = csr_array((values, second, starts), shape=(high - low, count)).tocsc()
         merged.sum_duplicates()
         if other_start < other_end:
             more = slice(other_start, other_end)
@@ -111,3 +121,17 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
             merged.eliminate_zeros()
         second = np.repeat(np.arange(count, dtype=np.int32), merged.indptr[1:] - merged.indptr[:-1])
         yield np.add(merged.indices, low, dtype=np.int32), second, merged.data
+
+
+def _merge_few(first: _Bits, second: _Bits, values: Floats) -> tuple[_Bits, _Bits, Floats]:
+    """Add up equal pairs of bits below 2¹⁵, given in the order of ``first``."""
+    order = second.astype(np.int16).argsort(kind="stable")
+    first, second = first.take(order), second.take(order)
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (first[1:] != first[:-1]) | (second[1:] != second[:-1])
+    starts = is_new.nonzero()[0]
+    values = np.add.reduceat(values.take(order), starts)
+    if np.count_nonzero(values) < len(values):
+        starts, values = starts[values != 0], values[values != 0]
+    first, second = (part.take(starts).astype(np.int32, copy=False) for part in (first, second))
+    return first, second, values

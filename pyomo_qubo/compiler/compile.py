@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
+from pyomo_qubo.compiler.exact_cover import compile_exact_cover
 from pyomo_qubo.compiler.grid import to_grid
 from pyomo_qubo.compiler.layout import lay_out
 from pyomo_qubo.compiler.options import MAX_COUPLINGS, Options, check_choices
@@ -78,8 +79,11 @@ def to_qubo(
             stacklevel=2,
         )
     check_choices(program)
-    layout = lay_out(to_grid(program, options), options)
-    penalties = build_penalties(layout)
+    if not presolve and (cover := compile_exact_cover(program, max_couplings)):
+        layout, penalties = cover
+    else:
+        layout = lay_out(to_grid(program, options), options)
+        penalties = build_penalties(layout)
     weights = choose_weights(program, layout, penalties, penalty)
     if (
         not is_array(penalty)

@@ -38,6 +38,19 @@ class Grid:
     # The original columns that are continuous and were limited to a step, with that step.
     rounded: dict[int, float]
 
+    @classmethod
+    def of_binaries(cls, program: Program, rows: Ints) -> Grid:
+        count = program.num_variables
+        return cls(
+            program=program,
+            rows=rows,
+            columns=np.arange(count),
+            origin=np.zeros(count),
+            step=np.ones(count),
+            matrix=None,
+            rounded={},
+        )
+
     def counts(self, points: Floats) -> Floats:
         """Return the k nearest to each of the original ``points``."""
         counts = np.rint((points[..., self.columns] - self.origin[self.columns]) / self.step)
@@ -48,16 +61,7 @@ def to_grid(program: Program, options: Options) -> Grid:
     """Presolve, solve equalities for continuous variables, and count the others in steps."""
     program, rows = _reduce(program, np.arange(program.num_rows), options)
     if program.integer.all() and (program.upper == 1).all() and not program.lower.any():
-        count = program.num_variables
-        return Grid(
-            program=_without_zeros(program),
-            rows=rows,
-            columns=np.arange(count),
-            origin=np.zeros(count),
-            step=np.ones(count),
-            matrix=None,
-            rounded={},
-        )
+        return Grid.of_binaries(_without_zeros(program), rows)
     if solved := eliminate(program, options.max_couplings):
         program, rows = _reduce(solved.program, rows, options)
     lower, upper = _finite_bounds(program)

@@ -63,7 +63,7 @@ def _check_inequality(name: str) -> None:
 def _check_each(
     chosen: Mapping[int, str], check: Callable[[str], Any], name: Callable[[int], str]
 ) -> None:
-    for choice, index in {choice: index for index, choice in chosen.items()}.items():
+    for choice, index in dict(zip(chosen.values(), chosen, strict=True)).items():
         try:
             check(choice)
         except ValueError as error:

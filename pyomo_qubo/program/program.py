@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, vstack
 
 from pyomo_qubo.program.names import Names
-from pyomo_qubo.program.tolerance import TOLERANCE as TOLERANCE
 from pyomo_qubo.program.tolerance import tidy, tolerance
 
 Floats = NDArray[np.float64]
@@ -137,7 +136,9 @@ class Program:
 
     def costs(self, points: Floats) -> Floats:
         """Return the minimised objective at each row of ``points``."""
-        return self.offset + points @ self.cost + self.cost_products.terms(points).sum(axis=-1)
+        # Unlike @, einsum starts no BLAS threads, which would spin beside a one-thread search.
+        linear = np.einsum("...i,i", points, self.cost)
+        return self.offset + linear + self.cost_products.terms(points).sum(axis=-1)
 
     def objective(self, points: Floats) -> Floats:
         """Return the objective as the model states it: its own sense, no price of soft rows."""

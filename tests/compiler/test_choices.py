@@ -16,6 +16,7 @@ from pyomo_qubo import (
     read_model,
     to_qubo,
 )
+from pyomo_qubo.compiler.exact_cover import compile_exact_cover
 from pyomo_qubo.compiler.presolve import presolve
 from pyomo_qubo.program.from_pyomo import read_pyomo
 from tests.compiler.oracle import all_energies, all_samples, assert_exact, ground_state, model_of
@@ -146,6 +147,16 @@ def test_a_program_takes_weights_and_multipliers_by_row():
     assert (qubo.row_scales.tolist(), qubo.penalized.tolist()) == ([2, 1, 1], [True, True, False])
 
 
+def test_the_short_cut_for_exact_covers_gives_what_the_passes_give():
+    model = assignment_model(3, 4)
+    model.capacity.deactivate()
+    model.across = pyo.Constraint(expr=model.x[0, 0] + model.x[1, 0] + model.x[0, 1] == 1)
+    short, passes = assert_exact(model, presolve=False), to_qubo(model)
+    assert compile_exact_cover(short.program, 100)
+    assert short.bqm == passes.bqm
+    assert short.report().rows == passes.report().rows
+
+
 def test_assembly_in_batches_gives_the_energies_of_the_formula():
     model = assignment_model(6, 220)
     model.cost.expr += sum(model.x[0, j] * model.x[5, j + 1] for j in range(200))
@@ -217,7 +228,7 @@ def test_a_continuous_result_of_a_product_meets_it():
 
 
 def test_a_grid_that_misses_the_feasible_points_is_no_proof_of_infeasibility():
-    with pytest.raises(ModelError, match="'row0' cannot hold.*smaller precision"):
+    with pytest.raises(ModelError, match=r"'row0' cannot hold.*smaller precision"):
         to_qubo(
             model_of("u", "(0.3, u + v, 0.4)", u=(0.0, 1.0), v=(0.0, 1.0)),
             precision=0.5,
@@ -247,7 +258,7 @@ def test_presolve_fixes_tightens_and_drops():
 
 @pytest.mark.parametrize("rows", [["2*y + 4*z == 7"], ["y >= z + 1", "z >= y"], ["y*z >= 82"]])
 def test_presolve_proves_infeasibility_and_names_a_row(rows):
-    with pytest.raises(InfeasibleError, match="'row.' can never hold"):
+    with pytest.raises(InfeasibleError, match=r"'row.' can never hold"):
         to_qubo(model_of("y", *rows, y=(0, 9), z=(0, 9)))
 
 

@@ -86,7 +86,7 @@ def test_special_ordered_sets_follow_their_weights(level, bounds):
         return not places or places[-1] - places[0] < level
 
     assert_exact(model, holds=holds)
-    model.x[1].fix(1)
+    model.x[1].fix(max(bounds, key=abs))
     assert_exact(model, holds=holds)
 
 
