@@ -5,7 +5,6 @@ python -m benchmarks.dynamic days|waiting|latency [--data ../shared/data]
 
 import argparse
 import csv
-import json
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
@@ -14,11 +13,10 @@ from time import perf_counter
 import mdcvrp
 from benchmarks.instances import random_instance
 from benchmarks.peers import pyvrp_routes
+from benchmarks.tables import print_table, record
 from mdcvrp.dispatch.replanning import solver_search
 from mdcvrp.dispatch.simulation import play_day
 from mdcvrp.solving import Outcome
-
-RESULTS = Path(__file__).with_name("results")
 
 
 def pyvrp_search(seed, answers):
@@ -45,9 +43,7 @@ def played(part, instance, label, search, **rules):
     day = play_day(instance, search, **rules)
     row = {"instance": instance.name, "method": label, "cost": day.cost}
     row |= {"unserved": len(day.unserved), "routes": len(day.routes), **day.details}
-    RESULTS.mkdir(exist_ok=True)
-    with (RESULTS / f"dynamic-{part}.jsonl").open("a") as file:
-        print(json.dumps(row), file=file)
+    record(f"dynamic-{part}", row)
     return day
 
 
@@ -70,11 +66,6 @@ def generated_days(vehicles_per_depot, capacity, service):
         ]
         customers = [replace(customer, service=service) for customer in instance.customers]
         yield replace(instance, customers=customers, vehicles=vehicles)
-
-
-def print_table(header, rows):
-    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
-        print("|", " | ".join(map(str, row)), "|")
 
 
 def days(args):
@@ -104,7 +95,7 @@ def days(args):
             for name, figures, gaps, unserved in rows
         ],
     )
-    print(f"\nPyVRP gave valid routes in {sum(answers)} of {len(answers)} searches.")
+    print(f"PyVRP gave valid routes in {sum(answers)} of {len(answers)} searches.")
 
 
 def waiting(args):
@@ -152,7 +143,7 @@ def latency(args):
             for seed, pending, seconds, gain in rows
         ],
     )
-    print(f"\nMedian {median(row[2] for row in rows):.3f} s")
+    print(f"Median {median(row[2] for row in rows):.3f} s")
 
 
 def main():

@@ -81,7 +81,7 @@ def main():
     inserted = plan.details["insertion_cost"]
     print(f"Distance of the day: {plan.cost:.1f}; by insertion alone {inserted:.1f}")
 
-    picture = Figure(figsize=(10, 5.1), dpi=90, layout="constrained")
+    picture = Figure(figsize=(10, 5.4), dpi=90, layout="constrained")
     left, right = picture.subplots(1, 2, sharex=True, sharey=True)
     draw(left, before, new, f"Minute 70: {len(new)} new requests")
     draw(right, after, new, f"After the replan, without van {broken}")

@@ -59,6 +59,8 @@ def solved(model, solver="highs", **options):
     """Solve a routing model and return its plan."""
     if solver == "highs":
         options["options"] = {"mip_rel_gap": 0}
+    if solver.startswith("qubo"):
+        options["seed"] = 0
     pyo.SolverFactory(solver).solve(model, **options)
     return mdcvrp.plan_from(model)
 

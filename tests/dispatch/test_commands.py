@@ -44,6 +44,7 @@ def test_replan_writes_the_plan_and_the_state_and_prints_the_changes():
     assert written() == (18, {"1": ["A"], "2": ["B", "C"]})
     assert DispatchState.read("state.json").trips["1"].served == ("A",)
     assert "loses B (to 2)" in output and "B (from 1)" in output and "15 still to drive" in output
+    assert CliRunner().invoke(app, "check state.json new-plan.json").exit_code == 0
 
 
 def test_the_same_call_again_changes_nothing():

@@ -49,7 +49,7 @@ def binding_instance(size):
 @pytest.mark.parametrize("size", [3, 4, 5, 6])
 def test_brute_force_highs_cbc_and_annealing_agree_when_capacities_bind(size):
     instance, best = binding_instance(size)
-    annealing = {"seed": 0, "time_limit": 120, "objective_target": best + 1e-6}
+    annealing = {"time_limit": 120, "objective_target": best + 1e-6}
     for solver, options in (("highs", {}), ("cbc", {}), ("qubo.neal", annealing)):
         model = mdcvrp.build_model(instance)
         assert solved(model, solver, **options).cost == pytest.approx(best), solver

@@ -1,7 +1,7 @@
 """What must hold all day, whatever happens. Sums are redone here from the coordinates."""
 
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from math import dist
 
@@ -33,20 +33,34 @@ def random_day(seed):
     return replace(instance, customers=customers, vehicles=vehicles)
 
 
-def assert_within_limits(instance, plan, known_at):
+def detours(state):
+    """Return the places driven to in vain, by vehicle and number of stops made before."""
+    places = defaultdict(list)
+    for name, trip in state.trips.items():
+        for number, leg in enumerate(trip.legs):
+            if not leg.stop:
+                places[name, sum(leg.serves for leg in trip.legs[:number])].append(leg.to)
+    return places
+
+
+def assert_within_limits(instance, plan, known_at, vain=()):
     requests, sent = {c.id: c for c in instance.customers}, Counter()
     depots = {depot.id: depot for depot in instance.depots}
     for route in plan.routes:
         vehicle, depot = instance.fleet[route.vehicle], depots[route.depot]
         at, free, worked = (depot.x, depot.y), 0, 0
-        for stop, left in zip(route.stops, route.departures, strict=True):
-            request = requests[stop]
-            assert left >= known_at(request) and left >= free - 1e-6
-            step = dist(at, (request.x, request.y)) + request.service
-            at, free, worked = (request.x, request.y), left + step, worked + step
-        home = dist(at, (depot.x, depot.y))
-        assert free + home <= instance.day_length + 1e-6
-        assert worked + home <= vehicle.max_duration + 1e-6
+        visits = [*zip(route.stops, route.departures, strict=True), (None, None)]
+        for number, (stop, left) in enumerate(visits):
+            for place in [*dict(vain).get((route.vehicle, number), ()), *[None] * (stop is None)]:
+                site = requests.get(place, depot)
+                step = dist(at, (site.x, site.y))
+                at, free, worked = (site.x, site.y), free + step, worked + step
+            if request := requests.get(stop):
+                assert left >= known_at(request) and left >= free - 1e-6
+                step = dist(at, (request.x, request.y)) + request.service
+                at, free, worked = (request.x, request.y), left + step, worked + step
+        assert worked == pytest.approx(route.duration)
+        assert free <= instance.day_length + 1e-6 and worked <= vehicle.max_duration + 1e-6
         load = sum(requests[stop].demand for stop in route.stops)
         assert load <= vehicle.capacity
         sent[depot.id] += load
@@ -127,7 +141,7 @@ def test_a_day_of_random_events_keeps_every_rule(seed, tmp_path):
         plan = mdcvrp.replan(state, seed=seed, **BRIEF)
         known = [c.id for c in state.instance.customers if c.release <= time]
         assert_each_once(plan, set(known) - state.cancelled)
-        assert_within_limits(state.instance, plan, lambda request: request.release)
+        assert_within_limits(state.instance, plan, lambda request: request.release, detours(state))
         assert_past_is_kept(state, plan, committed=True)
         for earlier in history:
             assert_past_is_kept(earlier, plan, committed=False)

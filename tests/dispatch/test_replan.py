@@ -58,7 +58,7 @@ def small_state(num_pending, seed):
 @pytest.mark.parametrize("num_pending", [0, 1, 2, 4, 5])  # of 4 vehicles
 def test_brute_force_highs_and_the_qubo_agree_on_small_states(num_pending, seed):
     state, best = small_state(num_pending, seed)
-    annealing = {"seed": 0, "time_limit": 120, "objective_target": best + 1e-6}
+    annealing = {"time_limit": 120, "objective_target": best + 1e-6}
     for solver, options in (("highs", {}), ("qubo.neal", annealing)):
         model = mdcvrp.build_dynamic_model(state)
         plan = solved(model, solver, **options)

@@ -7,6 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mdcvrp.checker import matching_rounding
+from mdcvrp.dispatch.plans import known_instance
+from mdcvrp.dispatch.state import DispatchState
+from mdcvrp.dispatch.storage import is_state_file
 from mdcvrp.errors import InputError
 from mdcvrp.formats.columns import table_named
 from mdcvrp.formats.reading import read, read_plan
@@ -23,6 +26,11 @@ def read_instance(
     encoding: str | None,
     decimal: str | None,
 ) -> Instance:
+    if is_state_file(path):
+        state = DispatchState.read(path)
+        note = f"These are the requests known at time {state.time:g}, served or not."
+        instance = replace(known_instance(state), notes=(*state.instance.notes, note))
+        return instance.with_rounding(rounding or instance.rounding)
     return read(
         path,
         rounding=rounding,

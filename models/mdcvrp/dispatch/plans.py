@@ -65,7 +65,7 @@ def day_plan(state: DispatchState, unserved: Mapping[str, str], details: Mapping
         fsum(costs),
         {**details, **progress},
         dict(unserved),
-        instance=_known_instance(state),
+        instance=known_instance(state),
         rounding=instance.rounding,
     )
 
@@ -90,7 +90,7 @@ def _departures(state: DispatchState, trip: Trip) -> tuple[float, ...]:
     return (*(leg.left for leg in trip.legs if leg.stop), *planned.tolist())
 
 
-def _known_instance(state: DispatchState) -> Instance:
+def known_instance(state: DispatchState) -> Instance:
     """Return the instance without cancelled requests and those not yet released."""
     instance = state.instance
     known = [
