@@ -44,7 +44,7 @@ class Breeder:
         if not self._trials:
             return self._sweep, NO_WEIGHTS
         # Among equals the latest leads, so that tactics drift rather than stall.
-        ranked = sorted(reversed(self._trials), key=lambda trial: trial.score)
+        ranked = sorted(self._trials, key=lambda trial: trial.score)
         parent = ranked[rng.integers(len(ranked), size=_TOURNAMENT).min()]
         if not self.has_tried_all:
             tactics, parent = self._founders[self.num_trials - 1], ranked[0]
@@ -62,5 +62,7 @@ class Breeder:
         if not self._trials:
             freezing = episode.freezing_point()
             self._founders = [replace(each, heat=each.heat * freezing) for each in FOUNDERS]
-        self._trials.append(_Trial((cost, episode.fewest_broken), episode.tactics, episode.weights))
+        self._trials.appendleft(
+            _Trial((cost, episode.fewest_broken), episode.tactics, episode.weights)
+        )
         self.num_trials += 1

@@ -18,6 +18,7 @@ STEP_WORK = 4_000_000
 # Shares of the length: where laxity has run out, where all weights start to grow if no point has
 # been feasible yet, and where the temperature starts to drop by a further factor of ten.
 _STRICT, _DESPERATE, _QUENCH = 0.6, 0.7, 0.9
+_RUNNERS_UP = 2
 
 
 class Episode:
@@ -57,6 +58,10 @@ class Episode:
         values = self._state.best if self.record < np.inf else self._state.columns["value"]
         return self.landscape.reduction.expand(values)
 
+    def runners_up(self) -> list[Floats]:
+        """Return a few more feasible points that the walk has passed."""
+        return [self.landscape.reduction.expand(values) for values in self._passed.values()]
+
     def move_to(self, landscape: Landscape) -> None:
         """Go on in a landscape with further rows, which the record may break."""
         point = self.landscape.reduction.expand(self._state.columns["value"])
@@ -83,6 +88,8 @@ class Episode:
             self._uphill[level] += walk["uphill"], walk["proposals"]
             if start < _QUENCH <= end:
                 self.weights = self._present_weights()
+            if walk["num_broken"] == 0:
+                self._note_passing()
             self.progress = end
         return int(walk["work"]) - began
 
@@ -96,6 +103,13 @@ class Episode:
         fluid = np.flatnonzero(uphill >= 0.03 * proposals)
         return self.temperature(_QUENCH * (fluid.max(initial=-1) + 1) / self._levels)
 
+    def _note_passing(self) -> None:
+        cost = float(self._walk["cost"])
+        if cost > self.record + 1e-9 * abs(cost):
+            self._passed[cost] = self._state.columns["value"].copy()
+            if len(self._passed) > _RUNNERS_UP:
+                del self._passed[max(self._passed)]
+
     def _present_weights(self) -> Floats:
         reduction, rows = self.landscape.reduction, self._state.rows
         weights = _padded(self.weights, reduction.num_rows)
@@ -104,6 +118,7 @@ class Episode:
 
     def _enter(self, landscape: Landscape, point: Floats, weights: Floats) -> None:
         self.landscape, self._loaded = landscape, 0
+        self._passed: dict[float, Floats] = {}
         self._state = state = landscape.new_state(self._seed)
         self._walk = walk = state.walk[0]
         reduction, rows, tactics = landscape.reduction, state.rows, self.tactics

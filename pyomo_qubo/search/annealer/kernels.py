@@ -25,7 +25,7 @@ def index_rows(state: State) -> None:
 
 @kernel
 def walk_on(state: State, work: int, cooling: float) -> None:
-    """Propose moves until ``work`` is done, while the temperature falls by the factor ``cooling``."""
+    """Propose moves until ``work`` is done, while the temperature is scaled by ``cooling``."""
     walk = state.walk[0]
     began, hottest = walk.work, walk.temperature
     walk.idle = 0

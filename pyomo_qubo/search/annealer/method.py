@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
@@ -18,114 +19,139 @@ from pyomo_qubo.search.annealer.walker import Found, Walker
 from pyomo_qubo.search.continuous import Settler, settled_columns
 from pyomo_qubo.search.run import Run
 
+# Makes the next step of a walker, to be called on any thread.
+NextStep = Callable[[Walker], Callable[[], Found]]
+
 
 def anneal(run: Run) -> None:
-    mixed = run.settings.polish and settled_columns(run.program).any()
+    mixed = run.settings.polish and bool(settled_columns(run.program).any())
     run.info.update(method="qubo.anneal", classical_steps=["presolve", "lp"][: 1 + mixed])
     run.warm_up(warm_up)
     with run.timer("compile"):
         landscape = Landscape(run.program)
-    if not len(landscape.columns):
+    while not len(landscape.columns):
         run.offer(landscape.reduction.expand(np.zeros(0)))
         if run.program is landscape.reduction.original:
             run.finished = True
             return
-    settlers = [_settler(run) for _ in range(run.settings.threads)]
+        landscape = Landscape(run.program)
+
+    settlers = [_TimedSettler(run) for _ in range(run.settings.threads)]
     walkers = [
         Walker(landscape, seed=run.next_seed(), start=run.start, settle=settle)
         for settle in settlers
     ]
     try:
-        _take_steps(run, landscape, walkers)
+        if len(walkers) == 1:
+            _walk_alone(run, _steps(run, landscape), walkers[0])
+        else:
+            _walk_together(run, _steps(run, landscape), walkers)
+        if mixed and run.best:
+            # The best point may come from an episode that the limit cut short.
+            with run.timer("lp"):
+                point = settlers[0].settle(run.program, run.best.point)
+            run.offer(point, reads=False)
     finally:
+        if mixed:
+            in_lp = min(sum(s.seconds for s in settlers) / len(settlers), run.times["sample"])
+            run.times["sample"] -= in_lp
+            run.times["lp"] += in_lp
         run.info["work"] = sum(walker.work for walker in walkers)
-        _report_weights(run, walkers[0].weights)
-    if mixed and run.best:
-        # The best point may come from an episode that the limit cut short.
-        run.offer(settlers[0](run.program, run.best.point), reads=False)
+        num_soft = run.program.soft.num_rows if run.program.soft else 0
+        run.weights = np.nan_to_num(walkers[0].weights[num_soft:].mean(axis=1))
 
 
-def _take_steps(run: Run, landscape: Landscape, walkers: list[Walker]) -> None:
-    settings = run.settings
-    default = _default_steps(landscape)
-    by_clock = settings.time_limit is not None and settings.max_steps is None
-    began = run.elapsed
-    idle, busy = list(walkers), dict[Future[Found], Walker]()
-    with ThreadPoolExecutor(len(walkers)) as pool:
-        for used in run.steps(default):
-            if landscape.reduction.original is not run.program:
-                with run.timer("compile"):
-                    landscape = Landscape(run.program)
-            steps_left = (settings.max_steps or default) * (1.0 - used)
-            if by_clock:
-                pace = (run.num_steps + 2) / (run.elapsed - began + 0.02)
-                steps_left = 0.95 * pace * (run.remaining or 0.0)
-            walker = idle.pop()
-            horizon = steps_left * STEP_WORK / len(walkers)
-            step = partial(
-                _step, run, partial(walker.advance, landscape, run.best, STEP_WORK, horizon)
-            )
-            if len(walkers) == 1:
-                _offer(run, step())
-                idle.append(walker)
-                continue
-            busy[pool.submit(step)] = walker
-            if not idle:
-                # Only under a clock may the faster thread go first: it costs repeatability.
-                done = wait(busy, return_when=FIRST_COMPLETED).done if by_clock else busy
-                future = next(iter(done))
-                _offer(run, future.result())
-                idle.append(busy.pop(future))
-        for future in busy:
-            _offer(run, future.result())
-
-
-def _default_steps(landscape: Landscape) -> int:
-    """A tiny model gets a moment, a small one a second, and a large one time to cool."""
+def _steps(run: Run, landscape: Landscape) -> Iterator[NextStep]:
+    settings, began = run.settings, run.elapsed
+    # With no limit, a tiny model gets a moment, a small one a second, a large one time to cool.
     work = max(min(1e6 * landscape.size, 3e8), min(300 * landscape.sweep, 2e9))
-    return max(math.ceil(work / STEP_WORK), 3)
+    default = max(math.ceil(work / STEP_WORK), 3)
+
+    def bind(landscape: Landscape, horizon: float, walker: Walker) -> Callable[[], Found]:
+        return partial(walker.advance, landscape, run.best, horizon)
+
+    for used in run.steps(default):
+        if landscape.reduction.original is not run.program:
+            with run.timer("compile"):
+                landscape = Landscape(run.program)
+        steps_left = (settings.max_steps or default) * (1.0 - used)
+        if _by_clock(run):
+            pace = (run.num_steps + 10) / (run.elapsed - began + 0.1)
+            steps_left = 0.95 * pace * (run.remaining or 0.0)
+        yield partial(bind, landscape, steps_left * STEP_WORK / settings.threads)
 
 
-def _step(run: Run, advance: Callable[[], Found]) -> Found:
-    with run.timer("sample"):
-        return advance()
+def _by_clock(run: Run) -> bool:
+    return run.settings.time_limit is not None and run.settings.max_steps is None
+
+
+def _walk_alone(run: Run, steps: Iterator[NextStep], walker: Walker) -> None:
+    for step in steps:
+        with run.timer("sample"):
+            found = step(walker)()
+        _offer(run, found)
+
+
+def _walk_together(run: Run, steps: Iterator[NextStep], walkers: list[Walker]) -> None:
+    idle = list(walkers)
+    busy: dict[Future[Found], Walker] = {}
+
+    def collect() -> None:
+        with run.timer("sample"):
+            # Only under a clock may the faster thread go first: that would not repeat.
+            ready = wait(busy, return_when=FIRST_COMPLETED).done if _by_clock(run) else busy
+            future = next(iter(ready))
+            found = future.result()
+        idle.append(busy.pop(future))
+        _offer(run, found)
+
+    with ThreadPoolExecutor(len(walkers)) as pool:
+        for step in steps:
+            walker = idle.pop()
+            busy[pool.submit(step(walker))] = walker
+            if not idle:
+                collect()
+        while busy:
+            collect()
 
 
 def _offer(run: Run, found: Found) -> None:
+    before = run.best
     if found.reads:
         run.offer(np.array(found.reads))
-    if found.interim:
-        run.offer(np.array(found.interim), reads=False)
-    if run.best:
-        program, point = run.program, run.best.point
+    if found.others:
+        run.offer(np.array(found.others), reads=False)
+    if run.best and run.best is not before:
+        program = run.program
+        _refuse_runaway(program, run.best.point)
         run.finished = not program.cost.any() and not len(program.cost_products)
-        far = (abs(point) > 0.1 * FARTHEST) & np.isinf(
-            np.where(point > 0, program.upper, program.lower)
+
+
+def _refuse_runaway(program: Program, point: Floats) -> None:
+    unbounded = np.isinf(np.where(point > 0, program.upper, program.lower))
+    for column in np.flatnonzero(unbounded & (abs(point) > 0.1 * FARTHEST))[:1]:
+        raise ModelError(
+            f"The model seems unbounded: '{program.variable_name(column)}' has reached "
+            f"{point[column]:.3g}. Give it a bound."
         )
-        for column in np.flatnonzero(far)[:1]:
-            raise ModelError(
-                f"The model seems unbounded: '{program.variable_name(column)}' has reached "
-                f"{point[column]:.3g}. Give it a bound."
-            )
 
 
-def _settler(run: Run) -> Callable[[Program, Floats], Floats]:
-    """Return the LP step of one walker, which keeps its basis while the program stays the same."""
-    settlers: dict[Program, Settler] = {}
+class _TimedSettler:
+    """The LP of one walker. It keeps its basis while the program stays the same."""
 
-    def settle(program: Program, point: Floats) -> Floats:
-        if program not in settlers:
-            settlers.clear()
-            settlers[program] = Settler(program)
-        if not run.settings.polish or not settlers[program].columns.any():
-            return point
-        with run.timer("lp"):
-            left = run.remaining
-            return settlers[program](point, time_limit=None if left is None else left + 0.1)[0]
+    def __init__(self, run: Run) -> None:
+        self._run, self._program, self._settler = run, run.program, Settler(run.program)
+        self.seconds = 0.0
 
-    return settle
+    def __call__(self, program: Program, point: Floats) -> Floats:
+        began = perf_counter()
+        settled = self.settle(program, point) if self._run.settings.polish else point
+        self.seconds += perf_counter() - began
+        return settled
 
-
-def _report_weights(run: Run, weights: Floats) -> None:
-    num_soft = run.program.soft.num_rows if run.program.soft else 0
-    run.weights = np.nan_to_num(weights[num_soft:].mean(axis=1))
+    def settle(self, program: Program, point: Floats) -> Floats:
+        if program is not self._program:
+            self._program, self._settler = program, Settler(program)
+        left = self._run.remaining
+        settled: Floats = self._settler(point, time_limit=None if left is None else left + 0.1)[0]
+        return settled

@@ -33,12 +33,15 @@ ENTRY = _record(floats="slope curvature", indices="row column slot")
 # Moving a variable by d adds factor·d to the slope of a column (a pair) or of an entry (a link).
 PRODUCT = _record(floats="factor", indices="target")
 # penalty = over·(activity − upper) + toll above the range, and likewise with `under` below it.
-# `margin` is the part of those weights that a repair wins back; the rest is a multiplier.
+# `margin` is the part of those weights that a repair wins back; the rest is a multiplier. It stays
+# between floor·temperature and `ceiling`. `unit` is what a usual step adds to the row, `give` the
+# tolerance that the range includes, and `counting` marks integers with coefficients of one size.
 # `excess` is the signed violation before the present chain. The row's slots are kept in three
 # runs: entries that can only raise it, from `first_both` those that can do both, and from
 # `last_both` those that can only lower it. `lead` is the entry that can push furthest.
 ROW = _record(
-    floats="activity lower upper over under toll penalty excess margin unit stiffness give floor ceiling",
+    floats="activity lower upper over under toll penalty excess margin "
+    "unit stiffness give floor ceiling",
     indices="first first_both last_both last lead place",
     flags="opened two_sided counting",
 )

@@ -22,7 +22,9 @@ _SWEEP_SHARE = 0.2
 
 
 class AnnealSampler(Sampler):
-    """Takes its temperatures from ``beta_range``. It finds its own weights and ignores the QUBO's."""
+    """Takes its temperatures from ``beta_range``, and finds its own weights."""
+
+    warm = True
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         check_names(options, ("num_reads", "num_sweeps"), "sampler option")

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_qubo.program.program import Bools, Floats, Program
 from pyomo_qubo.search.annealer.breeding import Breeder
-from pyomo_qubo.search.annealer.episode import NO_WEIGHTS, Episode
+from pyomo_qubo.search.annealer.episode import NO_WEIGHTS, STEP_WORK, Episode
 from pyomo_qubo.search.annealer.landscape import Landscape
 from pyomo_qubo.search.annealer.tactics import REPAIR
 from pyomo_qubo.search.run import Answer
@@ -28,10 +28,10 @@ Kind = Literal["fresh", "reheat", "merge"]
 
 
 class Found(NamedTuple):
-    """Points to check: the results of episodes, and the best so far of an unfinished one."""
+    """Points to check: the results of episodes, and other points seen on the way."""
 
     reads: list[Floats]
-    interim: list[Floats]
+    others: list[Floats]
 
 
 class Walker:
@@ -61,26 +61,27 @@ class Walker:
         self.weights = NO_WEIGHTS
         self.work = 0
 
-    def advance(
-        self, landscape: Landscape, best: Answer | None, work: int, horizon: float
-    ) -> Found:
-        """Do about ``work``. No episode is planned to last beyond a further ``horizon``."""
+    def advance(self, landscape: Landscape, best: Answer | None, horizon: float) -> Found:
+        """Do one step of work. No episode is planned to last beyond a further ``horizon``."""
         if landscape is not self._whole:
             self._move_to(landscape)
         found = Found([], [])
-        end, last = self.work + work, self.work + max(horizon, work)
+        end, last = self.work + STEP_WORK, self.work + max(horizon, STEP_WORK)
         while self.work < end:
             episode = self._episode = self._episode or self._plan(best)
             # The first sweep only finds the temperature; most of the time must be left for later.
             share = 1.0 if self._breeder.num_trials else 0.3
-            room = max(share * (last - self.work), 0.5 * work) / (1.0 - share * episode.progress)
+            room = max(share * (last - self.work), 0.5 * STEP_WORK) / (
+                1.0 - share * episode.progress
+            )
             episode.length = min(episode.length, room)
             self.work += episode.advance(end - self.work)
             if episode.progress >= 1.0:
                 found.reads.append(self._finish(episode))
+                found.others.extend(episode.runners_up())
             elif episode.record < self._reported:
                 self._reported = episode.record
-                found.interim.append(episode.result())
+                found.others.append(episode.result())
         return found
 
     def _plan(self, best: Answer | None) -> Episode:
@@ -115,8 +116,13 @@ class Walker:
 
     def _finish(self, episode: Episode) -> Floats:
         program = self._whole.reduction.original
-        point = self._settle(program, episode.result())
-        cost = float(program.costs(point)) if program.feasible(point) else np.inf
+        # The LP has tolerances of its own, so its answer can fail where the walk's own holds.
+        result = episode.result()
+        point = self._settle(program, result)
+        feasible = program.feasible(point)
+        if not feasible and episode.record < np.inf:
+            point, feasible = result, program.feasible(result)
+        cost = float(program.costs(point)) if feasible else np.inf
         if self._kind == "fresh":
             self._breeder.learn(episode, cost)
             self._length *= _GROWTH
