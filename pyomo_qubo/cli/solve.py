@@ -93,7 +93,7 @@ def _search(
     model: Any, name: str, time_limit: float | None, seed: int, threads: int, options: dict
 ) -> tuple[Any, dict[str, Any]]:
     check_names([name], SOLVERS, "solver")
-    flags = {"time_limit": time_limit, "seed": seed, "threads": threads}
+    flags: dict[str, Any] = {"time_limit": time_limit, "seed": seed, "threads": threads}
     flags |= {"tee": [sys.stderr]} if sys.stderr.isatty() else {}
     results = SolverFactory(name).solve(model, **flags | options | {"load_solutions": False})
     details = results.extra_info

@@ -116,6 +116,8 @@ def gather_results(view: SearchView, run: Run, failure: Exception | None) -> Res
         **run.info,
         "stopped_by": stopped_by,
         "message": _message(run, proved, broken, failure),
+        "variables": view.original.num_variables,
+        "rows": view.original.num_rows,
         "steps": run.num_steps,
         "reads": run.num_reads,
         "feasible_share": run.num_feasible_reads / run.num_reads if run.num_reads else None,
@@ -210,7 +212,9 @@ def classic_results(results: Results) -> classic.SolverResults:
     old.solver.name = results.solver_name
     old.solver.status, old.solver.termination_condition = outcome
     old.solver.message = old.solver.termination_message = details.message
-    old.solver.wallclock_time = results.timing_info.wall_time
+    old.problem.number_of_variables = details.variables
+    old.problem.number_of_constraints = details.rows
+    old.solver.time = old.solver.wallclock_time = results.timing_info.wall_time
     maximize = results.solution_loader.maximize
     old.problem.sense = ObjectiveSense.maximize if maximize else ObjectiveSense.minimize
     # Set directly, these stay out of the files that Pyomo writes from the results.

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.block import BlockData
 
 from pyomo_qubo.compiler.presolve import presolve
 from pyomo_qubo.compiler.weights import named_weights
@@ -21,6 +22,11 @@ class SearchView:
     """The model's program without the rows that lazy rows replace."""
 
     def __init__(self, model: Any) -> None:
+        if not isinstance(model, BlockData):
+            raise ModelError(
+                f"Expected a model made with pyomo.environ, not a {type(model).__name__}. "
+                "pyomo_qubo.read_model reads MPS and LP files."
+            )
         self.lazy = lazy_rows_of(model)
         self.reading = read_pyomo(model, every_variable=bool(self.lazy))
         self.original: Program = self.reading.program

@@ -22,6 +22,7 @@ class QuboSolver(SolverBase):
     """Solve a Pyomo model through QUBOs. docs/solvers.md lists the options and the results."""
 
     method: str
+    config: Any
 
     def __init__(self, **options: Any) -> None:
         super().__init__()

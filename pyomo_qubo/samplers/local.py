@@ -8,6 +8,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,6 +81,9 @@ class _OceanSampler(DimodSampler):
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         super().__init__(name, options, self._open())
+        for key in ("num_reads", "num_sweeps"):
+            if not (isinstance(count := options.get(key, 1), Integral) and int(count) > 0):
+                raise ValueError(f"The sampler option {key!r} must be a whole number above 0.")
         self.num_reads = self.options.pop("num_reads", None)
 
     @abstractmethod
@@ -187,8 +191,6 @@ class QuantumAnnealingSampler(_OceanSampler):
 
     def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
         parameters = super()._parameters(qubo, hints)
-        if "Hp_field" in self.options:
-            return parameters
         # The state follows exp(−Hp·H + Hd·Σσx). Ocean's default, Hd = 0, is classical annealing.
         betas = _betas(
             replace(
@@ -197,6 +199,7 @@ class QuantumAnnealingSampler(_OceanSampler):
                 beta_range=parameters.pop("beta_range", hints.beta_range),
             )
         )
+        betas = parameters.get("Hp_field", betas)
         field = np.linspace(0.0, 2.0, len(betas))[::-1]
         return (
             {"Hd_field": field} | parameters | {"beta_schedule_type": "custom", "Hp_field": betas}

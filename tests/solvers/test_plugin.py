@@ -56,6 +56,8 @@ def test_a_misspelt_option_of_the_constructor_is_not_swallowed():
         ({"penalty": {"rom": 1}}, "Did you mean 'room'"),
         ({"encoding": "onehot"}, "Did you mean 'one-hot'"),
         ({"sampler_options": {"num_sweep": 5}}, "Did you mean 'num_sweeps'"),
+        ({"sampler_options": {"num_sweeps": "x"}}, "whole number"),
+        ({"sampler_options": {"num_reads": -1}}, "whole number"),
         ({"max_bits": 10}, "Unknown option"),
     ],
 )
@@ -126,6 +128,11 @@ def test_what_cannot_be_compiled_is_refused_by_name():
     model.wave = pyo.Constraint(expr=pyo.sin(model.x[0]) <= 1)
     with pytest.raises(ModelError, match="wave"):
         solve("qubo", model)
+
+
+def test_a_file_name_is_not_a_model():
+    with pytest.raises(ModelError, match="read_model"):
+        solve("qubo", "model.mps")
 
 
 def test_a_value_fixed_outside_its_domain_is_infeasible():

@@ -63,7 +63,7 @@ def test_weights_move_both_ways_and_given_ones_stay():
     assert weights(max_steps=5, penalty=3).tolist() == [3, 3, 3]
     # Breaking this row gains 10, which is more than its first weight.
     model, names = model_of("-10*a*b", "a + b <= 1"), names[:1]
-    assert weights(max_steps=1)[0] > 10
+    assert weights(max_steps=1)[0] < 10 < weights(max_steps=2)[0]
 
 
 def test_a_sampler_that_takes_a_start_gets_the_slack_bits_only_at_first():
