@@ -16,6 +16,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -78,15 +80,27 @@ def with_pyqubo(model: pyo.ConcreteModel) -> Any:
     return energy.compile().to_bqm()
 
 
+def dimod_alone(model: pyo.ConcreteModel) -> Callable[[], Any]:
+    """Return the step that no converter can avoid: filling a BQM from finished arrays."""
+    import dimod
+
+    import pyomo_qubo
+
+    linear, *couplings, offset = pyomo_qubo.to_qubo(model).coefficients
+    return partial(dimod.BQM.from_numpy_vectors, linear, couplings, offset, "BINARY")
+
+
+FLOOR = "filling the BQM alone"
 METHODS = {"pyomo-qubo": with_pyomo_qubo, "LP file + dimod": with_lp_file, "PyQUBO": with_pyqubo}
 
 
 def measure(method: str, size: str) -> dict[str, Any]:
     """Time one conversion in this process, after a tiny one has done all imports."""
-    METHODS[method](assignment_model(2, 6))
+    METHODS.get(method, with_pyomo_qubo)(assignment_model(2, 6))
     model = assignment_model(*map(int, size.split("x")))
+    convert = dimod_alone(model) if method == FLOOR else partial(METHODS[method], model)
     before, start = _peak_megabytes(), time.process_time()
-    bqm = METHODS[method](model)
+    bqm = convert()
     seconds, megabytes = time.process_time() - start, _peak_megabytes() - before
     sizes = {"bits": bqm.num_variables, "couplings": bqm.num_interactions}
     return {"method": method, "size": size, "seconds": seconds, "megabytes": megabytes} | sizes
@@ -138,7 +152,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="*", default=["20x200", "40x500"], help="with the peers")
     parser.add_argument("--growth", nargs="*", default=["30x330", "50x800"], help="ours alone")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=6)
     parser.add_argument("--pyqubo-repeats", type=int, default=1)
     parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -151,6 +165,8 @@ def main() -> None:
         methods = [
             name for name in METHODS if name != "PyQUBO" or repeat < arguments.pyqubo_repeats
         ]
+        # Memory that the last process gave back is quicker to get, so the order alternates.
+        methods = [*methods, FLOOR][:: -1 if repeat % 2 else 1]
         rows += [_in_new_process(method, size) for size in arguments.sizes for method in methods]
         rows += [_in_new_process("pyomo-qubo", size) for size in arguments.growth]
     _print_table(rows)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dimod import BinaryQuadraticModel
 
 # Pairs are made and merged about this many at a time, which keeps them in the cache.
-_BATCH = 2**16
+_BATCH = 2**15
 # Up to this many, sorting them is quicker than setting up scipy's matrices.
 _FEW = 2**13
 
@@ -102,7 +102,7 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
     others = others[np.argsort(others.first, kind="stable")]
     before = np.concatenate([[0], np.cumsum(np.bincount(bits, later, count), dtype=np.int64)])
     # Merging takes time for every bit, so with many bits the batches grow.
-    made = before[1:] // max(_BATCH, 8 * count)
+    made = before[1:] // max(_BATCH, 2 * count)
     edges = [0, *(np.flatnonzero(made[1:] != made[:-1]) + 1).tolist(), count]
     spans = (pairwise(np.searchsorted(firsts, edges).tolist()) for firsts in (bits, others.first))
     for (low, high), (start, end), (other_start, other_end) in zip(
