@@ -1,9 +1,11 @@
 """Answers on ordinary models at equal time: ``python -m benchmarks.general [PART ...]``."""
 
 import argparse
+import os
 from pathlib import Path
 from statistics import median
 
+import dimod
 import pyomo.environ as pyo
 
 import mdcvrp
@@ -22,6 +24,8 @@ OURS = {
     "qubo.neal": ("qubo.neal", {}),
     "qubo.neal, no polish": ("qubo.neal", {"polish": False}),
     "qubo.hybrid": ("qubo.hybrid", {"max_bits": 150}),
+    "qubo.hybrid, no polish": ("qubo.hybrid", {"max_bits": 150, "polish": False}),
+    "random bits, polished": ("qubo.sampler", {"sampler": dimod.RandomSampler()}),
 }
 HYBRID = ("p0282", "gap12-1", "scp41")
 # Public models that played no part in choosing the annealer's constants, and likewise a seed.
@@ -50,6 +54,7 @@ FAMILIES = (
 def run(name, model, solver, *, seed, time_limit, target=None):
     """Return one run as a row. With ``target``, our solvers stop on reaching it."""
     row = {"model": name, "solver": solver, "seed": seed, "history": [], "note": ""}
+    before = os.times()
     if solver == "baseline":
         row["objective"] = baseline(model, time_limit=time_limit, seed=seed)
     elif solver in MILP and _objective(model).polynomial_degree() == 2:
@@ -62,7 +67,8 @@ def run(name, model, solver, *, seed, time_limit, target=None):
             slack = 0.5 * OPTIMAL * abs(target) * _objective(model).sense
             options = {**options, "objective_target": target + slack}
         row |= _trial(model, factory_name, options, seed, time_limit)
-    record("general", row)
+    *processor, wall = (now - then for now, then in zip(os.times(), before, strict=True))
+    record("general", row | {"processor_seconds": sum(processor), "wall_seconds": wall})
     return row
 
 
@@ -156,6 +162,12 @@ def public(names, solvers, args):
     count_table(results)
 
 
+def controls(args):
+    """What the polish does without a sampler, and the decomposer without the polish."""
+    public(BINARY, ("random bits, polished",), args)
+    public(HYBRID, ("qubo.hybrid, no polish",), args)
+
+
 def seeded(makers, args):
     models = {f"{make.__name__} {size}": make(size, UNSEEN_SEED) for make, size in makers}
     gap_table({name: measure(name, m, (*MILP, "qubo"), args) for name, m in models.items()})
@@ -194,6 +206,7 @@ PARTS = {
     "samplers": lambda args: public(BINARY, ("qubo.neal", "qubo.neal, no polish"), args),
     "baseline": lambda args: public(BINARY, ("baseline",), args),
     "hybrid": lambda args: public(HYBRID, ("qubo.hybrid",), args),
+    "controls": controls,
     "mixed": lambda args: public(MIXED, ("qubo", *MILP), args),
     "unseen": lambda args: public(UNSEEN, ("qubo",), args),
     "quadratic": lambda args: seeded(QUADRATIC, args),
