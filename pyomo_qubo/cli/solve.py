@@ -1,7 +1,6 @@
 """``pyomo-qubo solve``."""
 
 import json
-import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +19,7 @@ from pyomo_qubo.cli.options import (
     Precision,
     parse_penalty,
 )
+from pyomo_qubo.cli.targets import check_writable
 from pyomo_qubo.plugin.options import parse_option
 from pyomo_qubo.plugin.registry import SOLVERS
 from pyomo_qubo.spelling import check_names
@@ -58,7 +58,9 @@ def solve(
     """Solve a model, and print its checked answer. Ctrl-C keeps the best one so far."""
     with reporting_errors():
         if out is not None:
-            _check_target(out)
+            if out.suffix.lower() != ".json":
+                raise ValueError(f"Cannot write {out}: the answer is JSON, so name a .json file.")
+            check_writable(out)
         given = {
             "penalty": parse_penalty(penalty),
             "encoding": encoding,
@@ -79,14 +81,6 @@ def solve(
             document = {"format": ANSWER_FORMAT, "solver": solver, **answer}
             pyomo_qubo.write_atomically(out, json.dumps(document, indent=1) + "\n")
         _show(answer, out)
-
-
-def _check_target(path: Path) -> None:
-    """Refuse a file that could not be written, before any time is spent."""
-    if path.suffix.lower() != ".json":
-        raise ValueError(f"Cannot write {path}: the answer is JSON, so name a .json file.")
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"Cannot write {path}: name a file in a folder that you may write to.")
 
 
 def _search(

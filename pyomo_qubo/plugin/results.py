@@ -164,7 +164,7 @@ def _message(run: Run, proved: bool, broken: dict[str, float], failure: Exceptio
     cause = f" {failure}" if failure else " Stopped by Ctrl-C." if run.interrupted else ""
     if run.best is not None:
         kind = "Optimal" if proved else "Feasible"
-        return f"{kind} answer with objective {run.history[-1][1]:.10g}.{cause}"
+        return f"{kind} answer with objective {run.program.objective(run.best.point):.10g}.{cause}"
     if proved:
         return "The model is infeasible." + (cause or " Its QUBO's ground state breaks a row.")
     rows = ", ".join(f"'{name}' ({share:.0%})" for name, share in broken.items())

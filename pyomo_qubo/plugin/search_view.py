@@ -70,7 +70,10 @@ class SearchView:
         if asked:
             added = self.reading.read_rows(asked)
             if (broken := added.violations(point) != 0).any():
-                return program.with_rows(added.take_rows(broken))
+                added = added.take_rows(broken)
+                if (_used_columns(added, cost=False) & self._hidden).any():
+                    program = self._restored(program, self._replaced)
+                return program.with_rows(added)
         whole = self._completed(point)
         if self.original.feasible(whole):
             self._answers[point.tobytes()] = whole
@@ -99,7 +102,7 @@ class SearchView:
         return self.original.complete(whole)
 
     def _restored(self, program: Program, broken: Bools) -> Program:
-        """Put back rows that were left out, since a point that met the rest has broken them."""
+        """Put back the ``broken`` rows; if columns were hidden, free them and put back all."""
         hidden = self._hidden
         if hidden.any():
             broken = broken | self._replaced

@@ -42,6 +42,14 @@ def test_replaced_rows_come_back_when_other_rows_use_their_variables(name):
     assert pyo.value(model.cost) == pytest.approx(best) and rows_hold(model)
 
 
+def test_a_lazy_row_may_use_a_variable_of_the_replaced_rows():
+    model, _ = tour(ordering=True)
+    pyomo_qubo.add_lazy_rows(model, lambda model, value: [model.rank[2] >= 2])
+    results = solve("qubo.neal", model, max_steps=60)
+    assert results.solver.termination_condition == "feasible"
+    assert first_cycle(model, pyo.value)[1] != 2 and rows_hold(model)
+
+
 @every_solver
 def test_a_row_that_the_lazy_rows_do_not_imply_still_holds(name):
     model = model_of("3*a + 2*b", sense=pyo.maximize)
