@@ -8,7 +8,6 @@ import numpy as np
 
 from pyomo_qubo.jit import inner_kernel
 from pyomo_qubo.search.annealer.moves import (
-    Record,
     cost_change,
     end_chain,
     excess_of,
@@ -17,7 +16,7 @@ from pyomo_qubo.search.annealer.moves import (
     try_step,
     uniform,
 )
-from pyomo_qubo.search.annealer.records import FARTHEST, State
+from pyomo_qubo.search.annealer.records import FARTHEST, Record, State, signed, unsigned
 
 # The share of chains that begin at a broken row, and of those that go on against poor odds.
 _FOCUSED_CHAINS = 0.3
@@ -64,17 +63,17 @@ def best_step(
     walk = state.walk[0]
     first = row.first if raising else row.first_both
     last = row.last_both if raising else row.last
-    count = np.int64(last) - np.int64(first)
+    count = signed(last) - signed(first)
     change = gap_to_bound(row, raising, filling)
     best, best_size, best_energy = -1, 0.0, np.inf
-    slot = first + np.int64(uniform(walk) * count)
+    slot = first + signed(uniform(walk) * count)
     noise = walk.noise * walk.temperature
     work = 10
     # An equality often has only one step that closes the chain, so look harder for it.
     sampled = min(count, walk.breadth * (8 if row.two_sided else 1))
     for turn in range(sampled + (sampled < count)):
-        slot = slot + 1 if slot + 1 < last else np.int64(first)
-        entry = state.entries[state.slots[np.uint32(slot)] if turn < sampled else row.lead]
+        slot = slot + 1 if slot + 1 < last else signed(first)
+        entry = state.entries[state.slots[unsigned(slot)] if turn < sampled else row.lead]
         column = state.columns[entry.column]
         size = step_for(column, entry, change, not filling)
         work += 3
@@ -84,7 +83,7 @@ def best_step(
         energy += penalty_change(state, column, size)
         work += column.last - column.first
         if energy < best_energy:
-            best, best_size, best_energy = np.int64(entry.column), size, energy
+            best, best_size, best_energy = signed(entry.column), size, energy
     walk.work += work
     return best, best_size, best_energy
 
@@ -93,16 +92,16 @@ def best_step(
 def random_step(state: State) -> tuple[int, float]:
     """Draw the first step of a chain; its size is zero if the draw was of no use."""
     walk = state.walk[0]
-    index = np.int64(uniform(walk) * len(state.columns))
+    index = signed(uniform(walk) * len(state.columns))
     # By way of a row, the few variables that are switched on are drawn as often as the rest.
     if len(state.rows) and uniform(walk) < 0.5:
-        row = state.rows[np.uint32(uniform(walk) * len(state.rows))]
+        row = state.rows[unsigned(uniform(walk) * len(state.rows))]
         raising = uniform(walk) < 0.5
         first = row.first if raising else row.first_both
         last = row.last_both if raising else row.last
         if first < last:
-            slot = np.uint32(first + uniform(walk) * np.int64(last - first))
-            index = np.int64(state.entries[state.slots[slot]].column)
+            slot = unsigned(first + uniform(walk) * signed(last - first))
+            index = signed(state.entries[state.slots[slot]].column)
     column = state.columns[index]
     down, up = column.lower - column.value, column.upper - column.value
     if column.binary:
@@ -114,7 +113,7 @@ def random_step(state: State) -> tuple[int, float]:
         size = math.copysign(reach, room)
     elif kind < 0.4 and column.first < column.last:
         entry = state.entries[
-            np.uint32(column.first + uniform(walk) * np.int64(column.last - column.first))
+            unsigned(column.first + uniform(walk) * signed(column.last - column.first))
         ]
         change = gap_to_bound(state.rows[entry.row], room * entry.slope > 0.0, True)
         size = step_for(column, entry, change, False)
@@ -145,7 +144,7 @@ def row_to_repair(state: State) -> tuple[int, bool, float]:
             ways = row.last - row.first_both if excess > 0.0 else row.last_both - row.first
             score = ways * (1.0 + uniform(walk))
             if score < fewest:
-                chosen, fewest = np.int64(state.opened[position]), score
+                chosen, fewest = signed(state.opened[position]), score
     walk.work += walk.num_opened
     return chosen, fewest < 2.0, winnable
 
@@ -154,18 +153,18 @@ def row_to_repair(state: State) -> tuple[int, bool, float]:
 def row_to_fill(state: State, length: int) -> tuple[int, bool]:
     """Return a row that a step of the chain has moved, and whether undoing that raises it."""
     walk = state.walk[0]
-    step = state.chain[np.uint32(uniform(walk) * length)]
+    step = state.chain[unsigned(uniform(walk) * length)]
     column = state.columns[step.column]
-    count = np.int64(column.last - column.first)
-    offset = np.int64(uniform(walk) * count)
+    count = signed(column.last - column.first)
+    offset = signed(uniform(walk) * count)
     for turn in range(count):
         shift = offset + turn - (count if offset + turn >= count else 0)
-        entry = state.entries[np.uint32(column.first + shift)]
+        entry = state.entries[unsigned(column.first + shift)]
         row = state.rows[entry.row]
         raising = entry.slope * step.size < 0.0
         room = abs(gap_to_bound(row, raising, True))
         if row.give < room < np.inf and row.penalty == 0.0:
-            return np.int64(entry.row), raising
+            return signed(entry.row), raising
     return -1, False
 
 
@@ -183,7 +182,7 @@ def propose(state: State) -> None:
     target, raising, filling = -1, False, False
     index, size = -1, 0.0
     if walk.num_broken and uniform(walk) < _FOCUSED_CHAINS:
-        target = np.int64(state.broken[np.uint32(uniform(walk) * walk.num_broken)])
+        target = signed(state.broken[unsigned(uniform(walk) * walk.num_broken)])
         raising = state.rows[target].excess < 0.0
     else:
         index, size = random_step(state)

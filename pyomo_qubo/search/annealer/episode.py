@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_qubo.program.program import Floats
 from pyomo_qubo.search.annealer.kernels import walk_on
 from pyomo_qubo.search.annealer.landscape import Landscape
+from pyomo_qubo.search.annealer.records import Record, State
 from pyomo_qubo.search.annealer.tactics import Tactics
 
 NO_WEIGHTS = np.zeros((0, 2))
@@ -39,6 +40,7 @@ class Episode:
     ) -> None:
         self.tactics, self.length, self.weights = tactics, length, weights
         self.progress = 0.0
+        self._loaded = 0  # the work done when the state was last computed afresh
         self._seed = seed
         self._levels = int(min(4 + length / 50_000, 20))
         self._uphill = np.zeros((self._levels, 2))
@@ -117,10 +119,13 @@ class Episode:
         return weights
 
     def _enter(self, landscape: Landscape, point: Floats, weights: Floats) -> None:
-        self.landscape, self._loaded = landscape, 0
+        self.landscape = landscape
+        self._loaded = 0
         self._passed: dict[float, Floats] = {}
-        self._state = state = landscape.new_state(self._seed)
-        self._walk = walk = state.walk[0]
+        state = landscape.new_state(self._seed)
+        walk = state.walk[0]
+        self._state: State = state
+        self._walk: Record = walk
         reduction, rows, tactics = landscape.reduction, state.rows, self.tactics
 
         known = _padded(weights, reduction.num_rows)[reduction.rows]

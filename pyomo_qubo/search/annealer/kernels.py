@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_qubo.jit import inner_kernel, kernel
 from pyomo_qubo.search.annealer.chains import propose
 from pyomo_qubo.search.annealer.moves import note_excess, penalty_at, sort_entry
-from pyomo_qubo.search.annealer.records import State
+from pyomo_qubo.search.annealer.records import State, signed, unsigned
 
 
 @kernel
@@ -20,7 +20,7 @@ def index_rows(state: State) -> None:
         if column.first_link == column.last_link:
             sort_entry(state, entry, column)
     for index in range(len(state.rows)):
-        note_excess(state, np.uint32(index))
+        note_excess(state, unsigned(index))
 
 
 @kernel
@@ -29,7 +29,7 @@ def walk_on(state: State, work: int, cooling: float) -> None:
     walk = state.walk[0]
     began, hottest = walk.work, walk.temperature
     walk.idle = 0
-    fewest_lately, next_review = np.int64(len(state.rows)), began
+    fewest_lately, next_review = signed(len(state.rows)), began
     while True:
         fewest_lately = min(fewest_lately, walk.num_broken)
         walk.fewest_broken = min(walk.fewest_broken, walk.num_broken)
@@ -59,6 +59,7 @@ def save_record(state: State) -> None:
 def adapt_weights(state: State, relaxing: bool) -> None:
     """Raise the weight of each broken side. If ``relaxing``, lower all others."""
     walk = state.walk[0]
+    # A negative fall raises every weight, in an episode that is about to end with nothing.
     fall = walk.fall if relaxing else -walk.tighten * (walk.record == np.inf)
     # Once a weight can rise no further, the others make way.
     for position in range(walk.num_broken):
@@ -66,9 +67,10 @@ def adapt_weights(state: State, relaxing: bool) -> None:
         if row.margin >= row.ceiling:
             fall = max(fall, 0.5 * walk.rise)
     for row in state.rows:
-        rise = min(walk.rise * row.stiffness, 1.0) * row.margin * (row.margin < row.ceiling)
+        growing = row.margin * (row.margin < row.ceiling)
+        rise = min(walk.rise * row.stiffness, 1.0) * growing
         spare = row.margin - row.floor * walk.temperature
-        drop = min(fall * (spare if fall > 0.0 else row.margin * (row.margin < row.ceiling)), spare)
+        drop = min(fall * (spare if fall > 0.0 else growing), spare)
         lean = 0.5 * (row.over - row.under)
         if row.excess and row.two_sided:
             lean += math.copysign(walk.lean * min(rise, walk.rise * row.margin), row.excess)

@@ -57,7 +57,7 @@ class Landscape:
         return sum(map(len, (self.columns, self.rows, self.entries, self.pairs, self.links)))
 
     def new_state(self, seed: int) -> State:
-        """Return a state of its own for one walk. `load` gives it a point."""
+        """Return a state of its own for one walk. `begin` gives it a point."""
         num_columns, num_rows = len(self.columns), len(self.rows)
         walk = np.zeros(1, records.WALK)
         walk["random"], walk["patience"] = seed, np.iinfo(np.int64).max
@@ -93,7 +93,7 @@ class Landscape:
     def cost_steps(self) -> Floats:
         """Return what a usual step changes in the cost, for each variable that has an effect."""
         columns = self.columns
-        lower, upper, stride = columns["lower"], columns["upper"], strides(columns)
+        lower, upper, stride = columns["lower"], columns["upper"], _strides(columns)
         start = np.clip(-0.5 * columns["span"], lower, upper - columns["span"])
         # Fixed, irregular shares of each range, so that no slope cancels by symmetry.
         point = start + columns["span"] * (np.arange(1, len(start) + 1) * 0.618034 % 1.0)
@@ -204,7 +204,7 @@ def _entries(program: Program) -> tuple[Records, Products]:
     return entries, links[np.argsort(links.first, kind="stable")]
 
 
-def strides(columns: Records) -> Floats:
+def _strides(columns: Records) -> Floats:
     """Return the size of a usual step of each variable."""
     tenth = 0.1 * columns["span"]
     return np.where(columns["integer"], np.maximum(tenth, 1.0), tenth)
@@ -217,7 +217,7 @@ def _rows(program: Program, columns: Records, entries: Records, links: Products)
     rows["last"] = rows["last_both"] = np.cumsum(counts)
     rows["first"] = rows["first_both"] = rows["last"] - counts
 
-    stride = strides(columns)
+    stride = _strides(columns)
     shifts = np.bincount(links.second, abs(links.value) * stride[links.first], len(entries))
     pushes = (abs(entries["slope"]) + shifts) * stride[column_of]
     logs = np.log(np.where(pushes > 0, pushes, 1.0))

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from pyomo_qubo.jit import inner_kernel
-from pyomo_qubo.search.annealer.records import State
-
-Record = Any
+from pyomo_qubo.search.annealer.records import Record, State, signed, unsigned
 
 
 @inner_kernel
 def uniform(walk: Record) -> float:
     """Draw from (0, 1) with Knuth's 64-bit congruential generator."""
     bits = np.uint64(walk.random) * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    walk.random = np.int64(bits)
-    return (np.int64(bits >> np.uint64(24)) + 0.5) * 2.0**-40
+    walk.random = signed(bits)
+    return (signed(bits >> np.uint64(24)) + 0.5) * 2.0**-40
 
 
 @inner_kernel
@@ -47,7 +43,7 @@ def cost_change(state: State, index: int, size: float, length: int) -> float:
             if len(state.dense_pairs):
                 slope += state.dense_pairs[step.column, index] * step.size
                 continue
-            low, high = np.int64(column.first_pair), np.int64(column.last_pair) - 1
+            low, high = signed(column.first_pair), signed(column.last_pair) - 1
             while low < high:
                 middle = (low + high) >> 1
                 if state.pairs[middle].target < step.column:
@@ -98,7 +94,7 @@ def try_step(state: State, index: int, size: float, length: int) -> tuple[float,
     for position in range(column.first, column.last):
         entry = state.entries[position]
         row = state.rows[entry.row]
-        saved = state.trail[np.uint32(trail_length)]
+        saved = state.trail[unsigned(trail_length)]
         saved.row, saved.activity, saved.penalty = entry.row, row.activity, row.penalty
         trail_length += 1
         more_broken -= (row.activity > row.upper) | (row.activity < row.lower)
@@ -122,7 +118,7 @@ def end_chain(state: State, length: int, kept: int) -> None:
     walk = state.walk[0]
     if kept < length:
         for position in range(walk.trail_length - 1, state.chain[kept].trail - 1, -1):
-            saved = state.trail[np.uint32(position)]
+            saved = state.trail[unsigned(position)]
             row = state.rows[saved.row]
             row.activity, row.penalty = saved.activity, saved.penalty
     for position in range(walk.num_opened):

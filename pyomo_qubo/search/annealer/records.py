@@ -1,4 +1,4 @@
-"""The records that the kernels work on. Indices are unsigned, which spares a test on each use."""
+"""The records that the kernels work on."""
 
 from __future__ import annotations
 
@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 from pyomo_qubo.program.program import Floats
 
 Records = NDArray[Any]
+Record = Any
+
+# Casts for the kernels. Numba tests a signed index for being negative at each use.
+signed: Any = np.int64
+unsigned: Any = np.uint32
 
 # No random step takes a variable further from zero; whole numbers are exact up to here.
 FARTHEST = 1e15

@@ -40,8 +40,9 @@ class AnnealSampler(Sampler):
             return qubo.encode_values(np.array(points))
         starts = points if hints.initial is None else qubo.values(hints.initial)
         tactics = Tactics(heat=1.0 / low, cooling=high / low, rise=0.2, laxity=0.0)
-        length = _SWEEP_SHARE * landscape.sweep * self.options.get("num_sweeps", hints.num_sweeps)
-        num_reads = self.options.get("num_reads", hints.num_reads)
+        num_sweeps = max(self.options.get("num_sweeps", hints.num_sweeps), 1)
+        length = _SWEEP_SHARE * landscape.sweep * num_sweeps
+        num_reads = max(self.options.get("num_reads", hints.num_reads), 1)
         points, weights = [], NO_WEIGHTS
         for read, seed in enumerate(
             np.random.default_rng(hints.seed).integers(2**63, size=num_reads)

@@ -71,10 +71,8 @@ class Walker:
             episode = self._episode = self._episode or self._plan(best)
             # The first sweep only finds the temperature; most of the time must be left for later.
             share = 1.0 if self._breeder.num_trials else 0.3
-            room = max(share * (last - self.work), 0.5 * STEP_WORK) / (
-                1.0 - share * episode.progress
-            )
-            episode.length = min(episode.length, room)
+            room = max(share * (last - self.work), 0.5 * STEP_WORK)
+            episode.length = min(episode.length, room / (1.0 - share * episode.progress))
             self.work += episode.advance(end - self.work)
             if episode.progress >= 1.0:
                 found.reads.append(self._finish(episode))
