@@ -22,7 +22,6 @@ from mdcvrp.decomposition.regions import split
 from mdcvrp.decomposition.schedule import Schedule, advance
 from mdcvrp.decomposition.search import Search
 from mdcvrp.decomposition.warming import warm_up
-from mdcvrp.interrupts import noting_interrupts
 from mdcvrp.problem import Problem, Routes
 from mdcvrp.settings import Settings
 
@@ -34,28 +33,29 @@ REPORT_SECONDS = 0.1
 
 
 def decompose(
-    problem: Problem, start: Routes | None, settings: Settings, began: float
+    problem: Problem, start: Routes | None, settings: Settings, spent: float
 ) -> tuple[Routes, dict[str, Any]]:
-    """Return the best routes, valid or not, and details. The clock started at ``began``."""
+    """Return the best routes, valid or not, and details.
+
+    ``spent`` seconds of the limit are gone. Loading and compiling do not count against it.
+    """
     with ExitStack() as stack:
-        paused = time.perf_counter()
         answerer = stack.enter_context(open_answerer(settings.solver, settings.sampler_options))
         warm_up()
         crew = None
         # A remote sampler has one budget, and is no faster for being called from many places.
         if answerer.capacity is None and (settings.executor or settings.threads > 1):
             crew = _open_crew(settings, stack)
-        run = _Run(problem, start, settings, began + time.perf_counter() - paused)
+        run = _Run(problem, start, settings, time.perf_counter() - spent)
         try:
-            with noting_interrupts(run.interrupt):
-                if crew is None:
-                    run.alone(answerer)
-                elif problem.num_customers > REGION_CUSTOMERS:
-                    run.by_regions(answerer, crew)
-                else:
-                    run.as_islands(crew)
+            if crew is None:
+                run.alone(answerer)
+            elif problem.num_customers > REGION_CUSTOMERS:
+                run.by_regions(answerer, crew)
+            else:
+                run.as_islands(crew)
         except KeyboardInterrupt:
-            run.interrupt()
+            run.notes["interrupted"] = True
         except pyomo_qubo.SamplerError as error:
             run.give_up(error)
         details = run.details() | {"sampler": dict(answerer.info)}
@@ -115,7 +115,8 @@ class _Run:
         search = self.searches[0]
 
         def pause(_: float) -> bool:
-            return self._report() or (until_valid and search.best_cost < inf)
+            self._report()
+            return until_valid and search.best_cost < inf
 
         if not pause(0.0):
             advance(search, answerer, self._schedule(), 0.0, pause)
@@ -127,52 +128,45 @@ class _Run:
             first.twin(int(self.rng.integers(2**63))) for _ in range(crew.workers - 1)
         ]
 
-        def share(at_home: list[int]) -> bool:
+        def share(at_home: list[int]) -> None:
             home = sorted((self.searches[k] for k in at_home), key=lambda search: search.best_cost)
             for search in home[1:]:
                 if search.best_cost > home[0].best_cost:
                     search.adopt(home[0].best_routes())
-            return self._report()
+            self._report()
 
         crew.run(self.searches, self._schedule(), share)
 
     def by_regions(self, answerer: Answerer, crew: Crew) -> None:
+        """Workers improve different regions of one plan, which is split anew for each phase."""
         self.alone(answerer, until_valid=True)
-        whole, total = self.searches[0], self._schedule()
-        count = crew.workers * ceil(self.problem.num_customers / REGION_CUSTOMERS / crew.workers)
-        turns = count // crew.workers
+        total = self._schedule()
+        turns = ceil(self.problem.num_customers / REGION_CUSTOMERS / crew.workers)
         for share, begin in REGION_PHASES:
-            if whole.best_cost == inf or self._report():
-                return
-            ends = self._elapsed() + share * total.seconds
-            parts = split(self.problem, whole.best_routes(), count, self.rng)
-            each = replace(
-                total,
-                seconds=share * total.seconds / turns,
-                steps=ceil(share * total.steps / turns),
-                begin=begin,
-            )
-            searches = [self._search(part.problem, part.start, each) for part in parts]
+            if self.best.best_cost < inf:
+                seconds = min(share * total.seconds, self._schedule().seconds)
+                steps = ceil(share * total.steps / turns)
+                self._phase(crew, turns, replace(total, seconds=seconds, steps=steps, begin=begin))
 
-            def join(
-                at_home: list[int], parts: list = parts, searches: list[Search] = searches
-            ) -> bool:
-                routes = whole.best_routes()
-                for number in at_home:
-                    if searches[number].best_cost < inf:
-                        parts[number].write_back(searches[number].best_routes(), routes)
-                whole.adopt(routes)
-                return self._report()
+    def _phase(self, crew: Crew, turns: int, schedule: Schedule) -> None:
+        whole, ends = self.best, self._elapsed() + schedule.seconds
+        parts = split(self.problem, whole.best_routes(), turns * crew.workers, self.rng)
+        each = replace(schedule, seconds=schedule.seconds / turns)
+        searches = [self._search(part.problem, part.start, each) for part in parts]
 
-            try:
-                seconds = min(ends - self._elapsed(), self._schedule().seconds)
-                crew.run(searches, replace(each, seconds=max(seconds, 1e-9)), join)
-            finally:
-                for search in searches:
-                    whole.count_work_of(search)
+        def join(at_home: list[int]) -> None:
+            routes = whole.best_routes()
+            for number in at_home:
+                if searches[number].best_cost < inf:
+                    parts[number].write_back(searches[number].best_routes(), routes)
+            whole.adopt(routes)
+            self._report()
 
-    def interrupt(self) -> None:
-        self.notes["interrupted"] = True
+        try:
+            crew.run(searches, replace(schedule, seconds=max(ends - self._elapsed(), 1e-9)), join)
+        finally:
+            for search in searches:
+                whole.count_work_of(search)
 
     def give_up(self, error: pyomo_qubo.SamplerError) -> None:
         """Keep the best plan so far, unless the sampler never answered: it is then not its work."""
@@ -191,13 +185,11 @@ class _Run:
                 self.history.pop()
             self.history.append(point)
 
-    def _report(self) -> bool:
-        """Record and show progress; return whether to stop."""
+    def _report(self) -> None:
         self._note_best()
         if self.settings.progress and self._elapsed() >= self.reported + REPORT_SECONDS:
             self.reported = self._elapsed()
             self.settings.progress(self.reported, self.history[-1][1] if self.history else None)
-        return self.notes["interrupted"]
 
     def details(self) -> dict[str, Any]:
         self._note_best()
