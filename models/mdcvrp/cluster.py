@@ -31,7 +31,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
             client.wait_for_workers(1, timeout=CONNECT_SECONDS)
         except TimeoutError:
             raise InputError(
-                f"The scheduler at {address} has no workers. Start some with `dask worker {address}`."
+                f"The scheduler has no workers. Start some with `dask worker {address}`."
             ) from None
         executor = client.get_executor(pure=False)
         # The standard library's executors state their size under this name.

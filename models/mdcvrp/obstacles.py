@@ -28,7 +28,8 @@ def obstacles(problem: Problem) -> list[str]:
 def _too_heavy(problem: Problem, room: Floats) -> list[str]:
     return [
         f"Customer {problem.customer_ids[customer]} has demand {problem.demand[customer]:.10g}, "
-        f"but no vehicle can take more than {room.max():.10g}. Split the order or add a larger vehicle."
+        f"but no vehicle can take more than {room.max():.10g}. "
+        "Split the order or add a larger vehicle."
         for customer in np.flatnonzero(problem.demand > room.max() * SLACK)
     ]
 
@@ -104,6 +105,7 @@ def _too_many(problem: Problem, room: Floats) -> list[str]:
     short = np.flatnonzero(places < np.arange(1, len(heaviest) + 1))
     return [
         f"{(heaviest >= heaviest[k]).sum()} customers have a demand of {heaviest[k]:.10g} or more, "
-        f"but the vehicles can take only {places[k]:.0f} such orders. Add a vehicle or split an order."
+        f"but the vehicles can take only {places[k]:.0f} such orders. "
+        "Add a vehicle or split an order."
         for k in short[:1]
     ]

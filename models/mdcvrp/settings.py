@@ -16,6 +16,10 @@ METHODS = ("auto", "direct", "decompose")
 MIN_BITS = 8
 
 
+def is_milp_solver(solver: Any) -> bool:
+    return isinstance(solver, str) and not solver.startswith("qubo")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     solver: Any = "qubo"

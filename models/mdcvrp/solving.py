@@ -17,7 +17,7 @@ from mdcvrp.instance import Instance
 from mdcvrp.obstacles import obstacles
 from mdcvrp.plan import Plan, make_plan
 from mdcvrp.problem import Problem, Routes, static_problem
-from mdcvrp.settings import Settings
+from mdcvrp.settings import Settings, is_milp_solver
 
 # Up to this many customers a MILP solver usually proves the optimum within seconds.
 DIRECT_CUSTOMERS = 12
@@ -118,9 +118,10 @@ def _solve(problem: Problem, start: Routes | None, settings: Settings, began: fl
         if method == "direct":
             found, more = _direct(problem, start, settings)
         else:
+            spent = time.perf_counter() - began
             from mdcvrp.decomposition import decompose
 
-            found, more = decompose(problem, start, settings, began)
+            found, more = decompose(problem, start, settings, spent)
         details = more | details
     nothing: Routes = [[] for _ in problem.vehicle_ids]
     ranked = [
@@ -136,13 +137,16 @@ def _choose_method(problem: Problem, settings: Settings) -> str:
     solver = settings.solver
     if settings.method != "auto":
         return settings.method
-    is_milp = isinstance(solver, str) and not solver.startswith("qubo")
     small = (
         problem.num_customers <= DIRECT_CUSTOMERS
         and settings.executor is None
         and settings.max_steps is None
     )
-    return "direct" if solver in WHOLE_MODEL_SOLVERS or (is_milp and small) else "decompose"
+    return (
+        "direct"
+        if solver in WHOLE_MODEL_SOLVERS or (is_milp_solver(solver) and small)
+        else "decompose"
+    )
 
 
 def _direct(

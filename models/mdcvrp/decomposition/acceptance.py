@@ -18,7 +18,7 @@ Bits = NDArray[np.int8]
 def accept_samples(
     network: Network, chains: Chains, pool: Pool, batch: Batch, reads: Bits
 ) -> tuple[int, int, int]:
-    """Return the reads of a block that were covers, the moves made, and the largest block's bits."""
+    """Return how many reads of blocks were covers, the moves made, and a block's most bits."""
     covers = moves = row = widest = 0
     rows = batch.fill[0]["rows"]
     for block in batch.blocks[: batch.fill[0]["blocks"]]:
@@ -112,6 +112,7 @@ def _exchange(
     chain = block["chain"]
     for s in range(block["routes"]):
         deposit(network, chains, chain, block["vehicles"][s], pool)
+    for s in range(block["routes"]):
         set_route(network, chains, chain, block["vehicles"][s], batch.stops[:0])
     for index in range(block["begin"], block["end"]):
         column = batch.columns[index]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 import pyomo_qubo
 from mdcvrp.decomposition.milp import CoverSolver
+from mdcvrp.settings import is_milp_solver
 
 Bits = NDArray[np.int8]
 
@@ -43,10 +44,6 @@ class Answerer(Protocol):
 
     def answer(self, question: Any, depth: Depth, seed: int, seconds: float | None) -> Bits:
         """Return reads × variables."""
-
-
-def is_milp_solver(solver: Any) -> bool:
-    return isinstance(solver, str) and not solver.startswith("qubo")
 
 
 @contextlib.contextmanager

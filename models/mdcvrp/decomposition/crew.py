@@ -31,11 +31,11 @@ class Crew:
     lost_legs: int = 0
 
     def run(
-        self, searches: list[Search], schedule: Schedule, after_round: Callable[[list[int]], bool]
+        self, searches: list[Search], schedule: Schedule, after_round: Callable[[list[int]], None]
     ) -> None:
         """Advance ``searches``, replacing them in the list as they come back.
 
-        ``after_round`` gets the numbers of the searches that are at home, and returns true to stop.
+        ``after_round`` gets the numbers of the searches that are at home.
         """
         began, turns = time.perf_counter(), -(-len(searches) // self.workers)
         away: dict[Future[Search], int] = {}
@@ -58,8 +58,7 @@ class Crew:
                     return
                 for future in done:
                     self._receive(future, searches, away.pop(future))
-                if after_round([k for k in range(len(searches)) if k not in away.values()]):
-                    return
+                after_round([k for k in range(len(searches)) if k not in away.values()])
         finally:
             # Threads change a search in place, so the caller must not read one that still runs.
             wait([future for future in away if not future.cancel()], LEG_SECONDS)

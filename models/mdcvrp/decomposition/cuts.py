@@ -11,8 +11,9 @@ from mdcvrp.decomposition.chance import Dice, below, uniform
 from mdcvrp.decomposition.network import Network, Records, Stops
 from pyomo_qubo import inner_kernel
 
-MAX_ROUTES = 5
-MAX_LOOSE = 10
+# One more loose piece doubles the pricing, and larger cuts do not repay their time.
+MAX_ROUTES = 4
+MIN_LOOSE, MAX_LOOSE = 4, 8
 # Where the tails and the loose pieces begin among the pieces; the heads come first.
 TAILS = MAX_ROUTES
 LOOSE = 2 * MAX_ROUTES
@@ -27,17 +28,11 @@ PIECE = np.dtype(
 SLOT = np.dtype([(name, "i8") for name in ("vehicle", "anchor", "cuts", "length")])
 
 
-class Mix(NamedTuple):
-    """How often each shape of neighbourhood is drawn."""
-
-    max_routes: int = 4
-    min_loose: int = 5
-    max_loose: int = 8
-    idle: float = 0.1  # an idle vehicle joins
-    far: float = 0.03  # a route from anywhere joins
-    uproot: float = 0.15  # routes are also cut at their depots, and so can change vehicle
-    scatter: float = 0.5  # more cuts near the seed, in place of long strings
-    skip: float = 0.1  # a near route is passed over
+# How often each shape of neighbourhood is drawn.
+WITH_IDLE = 0.1  # an idle vehicle joins
+UPROOTED = 0.1  # routes are also cut at their depots, and so can change vehicle and depot
+SCATTERED = 0.5  # more cuts near the seed, in place of long strings
+PASSED_OVER = 0.03  # a near route is left out
 
 
 class Cut(NamedTuple):
@@ -60,20 +55,19 @@ def cut_around(
     seed: int,
     far: bool,
     step: int,
-    mix: Mix,
     dice: Dice,
     cut: Cut,
 ) -> tuple[int, int]:
     """Fill ``cut``, avoiding routes taken in this step. Return its routes and loose pieces."""
     visits, routes = chains.visits[chain], chains.routes[chain]
     slots, positions, following = cut.slots, cut.positions, cut.following
-    uproot = uniform(dice) < mix.uproot
+    uproot = uniform(dice) < UPROOTED
     far |= uproot and uniform(dice) < 0.15
-    count = _pick_routes(network, chains, chain, seed, far, step, uproot, mix, dice, slots)
-    wanted = mix.min_loose + below(dice, mix.max_loose - mix.min_loose + 1)
+    count = _pick_routes(network, chains, chain, seed, far, step, uproot, dice, slots)
+    wanted = MIN_LOOSE + below(dice, MAX_LOOSE - MIN_LOOSE + 1)
 
     in_strings = wanted
-    if uproot or count == 1 or uniform(dice) < mix.scatter:
+    if uproot or count == 1 or uniform(dice) < SCATTERED:
         in_strings = below(dice, wanted // 2 + 1)
     if far:
         in_strings = max(in_strings, count)
@@ -132,14 +126,13 @@ def _pick_routes(
     far: bool,
     step: int,
     uproot: bool,
-    mix: Mix,
     dice: Dice,
     slots: Records,
 ) -> int:
     visits, routes = chains.visits[chain], chains.routes[chain]
-    wanted = 2 + below(dice, mix.max_routes - 1)
+    wanted = 2 + below(dice, MAX_ROUTES - 1)
     spare = -1
-    if uniform(dice) < (0.5 if uproot else mix.idle):
+    if uniform(dice) < (0.5 if uproot else WITH_IDLE):
         spare = _near_idle_vehicle(network, chains, chain, seed, dice)
         wanted -= spare >= 0
 
@@ -152,7 +145,7 @@ def _pick_routes(
         fresh = routes[vehicle]["taken"] != step
         for s in range(count):
             fresh &= slots[s]["vehicle"] != vehicle
-        if fresh and (rank == 0 or uniform(dice) >= mix.skip):
+        if fresh and (rank == 0 or uniform(dice) >= PASSED_OVER):
             slots[count]["vehicle"], slots[count]["anchor"] = vehicle, stop
             count += 1
             if count == wanted:

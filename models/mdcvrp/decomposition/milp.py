@@ -18,7 +18,7 @@ from pyomo_qubo import Program
 
 
 class CoverSolver:
-    """Solves each exact cover of a batch on its own, since one without an answer must not spoil the rest."""
+    """Solves each cover of a batch on its own, so that one with no answer spoils no other."""
 
     capacity = calls_left = None
 

@@ -112,7 +112,6 @@ def add_pool_blocks(
     chain: int,
     step: int,
     attempts: int,
-    weight: float,
     dice: Dice,
     pool: Pool,
     region: Region,
@@ -140,7 +139,7 @@ def add_pool_blocks(
         gap = _reduce_costs(region, count, elements, columns, present)
         if gap > 1e-4 * abs(present):
             kept = _write_columns(
-                network, count, elements, columns, gap, weight, vehicles, pool, region, batch
+                network, count, elements, columns, gap, vehicles, pool, region, batch
             )
             close_block(batch, routes, chain, count, elements, kept, -1e-9 * abs(present), step)
 
@@ -272,7 +271,6 @@ def _write_columns(
     elements: int,
     columns: int,
     gap: float,
-    weight: float,
     vehicles: Stops,
     pool: Pool,
     region: Region,
@@ -288,7 +286,7 @@ def _write_columns(
         if size == most or (size < most and limit == gap):
             break
         limit, step = limit + (step if size < most else -step), step / 2
-    scale, kept = 1 / (weight * max(limit, gap / 100)), 0
+    scale, kept = 1 / max(limit, gap / 100), 0
     for column in range(columns):
         if kept == most or (column >= count and reduced[column] > limit):
             continue

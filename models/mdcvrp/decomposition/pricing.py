@@ -25,7 +25,7 @@ from mdcvrp.decomposition.candidates import (
 )
 from mdcvrp.decomposition.chains import Chains, Prices
 from mdcvrp.decomposition.chance import Dice, below, uniform
-from mdcvrp.decomposition.cuts import MAX_LOOSE, MAX_ROUTES, Cut, Mix, cut_around, empty_cut
+from mdcvrp.decomposition.cuts import MAX_LOOSE, MAX_ROUTES, Cut, cut_around, empty_cut
 from mdcvrp.decomposition.network import Network, Stops
 from mdcvrp.problem import Floats, Ints
 from pyomo_qubo import inner_kernel, kernel
@@ -33,16 +33,15 @@ from pyomo_qubo import inner_kernel, kernel
 # Rows of the dual table, whose columns are the loose pieces and then the endings.
 DUAL, BEST, SLOPE, DIRECTION = range(4)
 # Candidates kept for a subproblem; its QUBO has one bit for each.
-MOST_KEPT = 40
-
-
-class Effort(NamedTuple):
-    rounds: int = 24  # subgradient steps
-    fewest_kept: int = 16
-    weight: float = 0.35  # the penalty weight, as a share of the largest reduced cost
-    taken_share: float = 0.5  # a step ends with this share of a plan's routes in subproblems
-    overshoot: float = 0.02
-    deflect: float = 0.4
+FEWEST_KEPT, MOST_KEPT = 16, 40
+# The penalty weight, as a share of the largest reduced cost kept.
+WEIGHT = 0.35
+# Subgradient steps: how many, how far past the threshold they aim, and their momentum.
+ROUNDS, OVERSHOOT, MOMENTUM = 32, 0.02 * UNITS, 0.4
+# A chain's turn ends when this share of its routes stands in subproblems.
+TAKEN_SHARE = 0.85
+# How often routes from anywhere join a cut, in place of near ones.
+WITH_FAR = 0.03
 
 
 class Workspace(NamedTuple):
@@ -74,8 +73,6 @@ def add_cut_blocks(
     attempts: int,
     temperature: float,
     base_prices: Prices,
-    mix: Mix,
-    effort: Effort,
     dice: Dice,
     work: Workspace,
     batch: Batch,
@@ -93,16 +90,16 @@ def add_cut_blocks(
         ),
     )
     for _ in range(attempts):
-        if taken >= effort.taken_share * total["used"] or not has_room(batch, customers):
+        if taken >= TAKEN_SHARE * total["used"] or not has_room(batch, customers):
             return
         seed = below(dice, customers)
         trouble = routes[total["trouble"]]
-        far = uniform(dice) < mix.far
+        far = uniform(dice) < WITH_FAR
         if trouble["overload"] + trouble["overtime"] > 0 and uniform(dice) < urgency:
             seed, far = _weighty_stop(network, chains, chain, trouble, dice), uniform(dice) < 0.5
         if routes[chains.visits[chain, seed]["vehicle"]]["taken"] == step:
             continue
-        count, loose = cut_around(network, chains, chain, seed, far, step, mix, dice, cut)
+        count, loose = cut_around(network, chains, chain, seed, far, step, dice, cut)
         batch.fill[0]["priced"] += 1
 
         # Metropolis, drawn beforehand: a subproblem that cannot meet it is never sampled.
@@ -121,11 +118,11 @@ def add_cut_blocks(
         score_candidates(network, chains, chain, cut, count, loose, unit, work.table)
         if count > 1:
             _bar_present_route(network, cut, count, loose, work.table)
-        gap, settled = _raise_bound(work, count, loose, threshold / unit, effort)
+        gap, settled = _raise_bound(work, count, loose, threshold / unit)
         if gap < 0:
             continue
-        kept = _keep_best(work, count, loose, gap, effort.fewest_kept, batch.covers.shape[1])
-        if _write_block(network, chains, chain, work, count, loose, kept, effort.weight, batch):
+        kept = _keep_best(work, count, loose, gap, batch.covers.shape[1])
+        if _write_block(network, chains, chain, work, count, loose, kept, batch):
             close_block(
                 batch,
                 routes,
@@ -171,9 +168,7 @@ def _bar_present_route(network: Network, cut: Cut, count: int, loose: int, table
 
 
 @inner_kernel
-def _raise_bound(
-    work: Workspace, count: int, loose: int, threshold: float, effort: Effort
-) -> tuple[float, bool]:
+def _raise_bound(work: Workspace, count: int, loose: int, threshold: float) -> tuple[float, bool]:
     """Search for duals by subgradient steps, and leave the best ones applied.
 
     Return by how much the bound stays under the threshold, and whether each head's cheapest
@@ -183,8 +178,8 @@ def _raise_bound(
     duals, size, tails = work.duals, loose + work.table.counts[ENDINGS], _tails(work.table)
     for k in range(size):
         duals[DUAL, k] = duals[DIRECTION, k] = 0.0
-    best, overshoot, stalled = -np.inf, effort.overshoot * UNITS, 0
-    for _ in range(effort.rounds):
+    best, overshoot, stalled = -np.inf, OVERSHOOT, 0
+    for _ in range(ROUNDS):
         bound = _apply_duals(work, count, loose, tails)
         if bound > threshold:
             return -1.0, False
@@ -203,7 +198,7 @@ def _raise_bound(
                 overshoot *= 0.7
         norm = 1e-9
         for k in range(size):
-            duals[DIRECTION, k] = duals[SLOPE, k] + effort.deflect * duals[DIRECTION, k]
+            duals[DIRECTION, k] = duals[SLOPE, k] + MOMENTUM * duals[DIRECTION, k]
             norm += duals[DIRECTION, k] ** 2
         length = (min(threshold, best + 4 * overshoot) + overshoot - bound) / norm
         for k in range(size):
@@ -246,14 +241,14 @@ def _apply_duals(work: Workspace, count: int, loose: int, tails: int) -> float:
 
 
 @inner_kernel
-def _keep_best(work: Workspace, count: int, loose: int, gap: float, fewest: int, most: int) -> int:
+def _keep_best(work: Workspace, count: int, loose: int, gap: float, most: int) -> int:
     """List candidates by reduced cost, packed as (reduced cost, head, ending, subset).
 
     None whose reduced cost is past the gap can be part of an acceptable cover.
     """
     kept, sums = work.kept, work.subset_duals
     most, size, worst = min(most, len(kept)), 0, LIMIT // 2
-    fewest = min(fewest, most)
+    fewest = min(FEWEST_KEPT, most)
     for h in range(count):
         for ending in range(work.table.counts[ENDINGS]):
             scores = work.table.scores[h, ending]
@@ -285,7 +280,6 @@ def _write_block(
     count: int,
     loose: int,
     kept: int,
-    weight: float,
     batch: Batch,
 ) -> bool:
     """Write the kept candidates as columns, unless they leave an element uncovered."""
@@ -300,7 +294,7 @@ def _write_block(
     if covered != (1 << elements) - 1:
         return False
     # Costs are divided by the penalty weight, so one weight and one schedule suit all blocks.
-    scale = 1 / (weight * max(work.kept[kept - 1] >> (MAX_LOOSE + 6), 1))
+    scale = 1 / (WEIGHT * max(work.kept[kept - 1] >> (MAX_LOOSE + 6), 1))
     for column in range(kept):
         h, ending, subset = _unpack(work.kept[column])
         out, vehicle = batch.stops[fill["stops"] :], work.cut.slots[h]["vehicle"]

@@ -7,7 +7,6 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +17,7 @@ from mdcvrp.decomposition.answering import Answerer, Depth
 from mdcvrp.decomposition.batch import Batch, cover_program, empty_batch
 from mdcvrp.decomposition.chains import (
     PRICES,
+    Chains,
     copy_chain,
     empty_chains,
     keep_if_best,
@@ -26,7 +26,6 @@ from mdcvrp.decomposition.chains import (
     routes_of,
 )
 from mdcvrp.decomposition.chance import new_dice
-from mdcvrp.decomposition.cuts import Mix
 from mdcvrp.decomposition.insertion import insert_all
 from mdcvrp.decomposition.network import build_network
 from mdcvrp.decomposition.pool import (
@@ -38,7 +37,6 @@ from mdcvrp.decomposition.pool import (
 )
 from mdcvrp.decomposition.pricing import (
     MOST_KEPT,
-    Effort,
     Workspace,
     add_cut_blocks,
     empty_workspace,
@@ -47,28 +45,20 @@ from mdcvrp.problem import Floats, Problem, Routes
 
 # Chain 0 holds the best plan and takes only the pool's improvements; the others anneal.
 ELITE = 0
-LOCAL_BATCH_BITS = 1200
+LOCAL_BATCH_BITS = 2000
 
 
-@dataclass
-class Tuning:
-    mix: Mix = Mix()
-    effort: Effort = Effort()
-    cut_depth: Depth = Depth(6, 8, (0.5, 5.0))
-    pool_depth: Depth = Depth(4, 60, (0.8, 2.5))
-    pool_weight: float = 1.0
-    pool_every: int = 30
-    hot: float = 0.4
-    cold: float = 0.03
-    moves_per_customer: float = 120
-    chains: int = 0
-    valid_share: float = 0.4
-    attempts: int = 300
-    price_step: float = 0.04
-    cull_from: float = 0.6
-
-
-TUNING = Tuning()
+CUT_DEPTH = Depth(num_reads=8, num_sweeps=8, beta_range=(0.5, 5.0))
+POOL_DEPTH = Depth(num_reads=4, num_sweeps=60, beta_range=(0.8, 2.5))
+# Cuts tried in one step, over all chains; every so many steps, the pool's turn instead.
+CUT_ATTEMPTS, POOL_ATTEMPTS, POOL_EVERY = 300, 4, 40
+# Temperatures, in mean costs of a leg. Small problems can afford to begin hotter.
+HOT, COLD = 0.5, 0.03
+# Moves that a chain needs for each customer, and roughly how many are made in a second.
+MOVES_NEEDED, MOVE_RATE = 120, 5000
+MAX_CHAINS = 16
+PRICE_STEP = 0.04
+CULL_FROM = 0.6
 
 
 class Search:
@@ -82,10 +72,6 @@ class Search:
         self.max_bits = max_bits
         self.rng = np.random.default_rng(seed)
         self.dice = new_dice(self.rng)
-        moves_per_customer = 5000 * seconds / problem.num_customers
-        self.count = TUNING.chains or int(
-            np.clip(moves_per_customer / TUNING.moves_per_customer, 1, 16)
-        )
         self.pool = empty_pool(problem.num_customers)
         self.steps = self.culls = 0
         self.tally: Counter[str] = Counter()
@@ -93,15 +79,21 @@ class Search:
         self.seconds: Counter[str] = Counter()
         with self._timer("construction"):
             self._construct(problem, start or [])
-        for chain in range(1, self.count + 1):
-            copy_chain(self.chains, ELITE, chain)
+        customers, routes = problem.num_customers, self.chains.totals[ELITE]["used"]
+        # More chains where one would converge early, or has too few routes to fill a call.
+        affordable = MOVE_RATE * seconds / customers / min(MOVES_NEEDED, 2 * customers)
+        self.count = int(np.clip(max(affordable, 24 / routes), 1, MAX_CHAINS))
+        self.chains = Chains(*(np.repeat(array, self.count + 1, axis=0) for array in self.chains))
+        # The best temperature differs between instances, so the chains begin at a spread of them.
+        spread = np.geomspace(1 / 1.5, 1.5, self.count + 2)[1:-1]
+        self.hot = (HOT * max(1, 40 / customers) * spread).tolist()
 
     def _construct(self, problem: Problem, start: Routes) -> None:
         """Insert the missing customers, far ones first; if some do not fit, heavy ones first."""
         network, customers = self.network, problem.num_customers
         remoteness = network.distances[np.unique(problem.start), :customers].min(axis=0)
         for priority in (remoteness, problem.demand):
-            self.chains = empty_chains(network, self.count + 1)
+            self.chains = empty_chains(network, 1)
             load_routes(network, self.chains, ELITE, start)
             missing = np.flatnonzero(self.chains.visits[ELITE]["vehicle"] < 0)
             order = missing[np.argsort(-priority[missing], kind="stable")]
@@ -175,9 +167,9 @@ class Search:
         if answerer.capacity is not None:
             self._remote_step(answerer, answerer.capacity, seconds)
             return
-        work, region, batch = self._scratch
+        _, region, batch = self._scratch
         batch.fill[0] = 0
-        if self.steps % TUNING.pool_every == 0 and progress > 0.2 and self.best_cost < np.inf:
+        if self.steps % POOL_EVERY == 0 and progress > 0.2 and self.best_cost < np.inf:
             with self._timer("pricing"):
                 self._refresh_elite()
                 self._prices[ELITE] = 1e5 * self._base
@@ -186,26 +178,25 @@ class Search:
                     self.chains,
                     ELITE,
                     self.steps,
-                    4,
-                    TUNING.pool_weight,
+                    POOL_ATTEMPTS,
                     self.dice,
                     self.pool,
                     region,
                     batch,
                 )
-            self.tally["pool_moves"] += self._answer(answerer, batch, TUNING.pool_depth, seconds)
+            self.tally["pool_moves"] += self._answer(answerer, batch, POOL_DEPTH, seconds)
             return
-        if progress > TUNING.cull_from + 0.05 * self.culls:
+        if progress > CULL_FROM + 0.05 * self.culls:
             self._cull(progress)
-        temperature = self.leg * TUNING.hot * (TUNING.cold / TUNING.hot) ** progress
         with self._timer("pricing"):
-            for chain in range(1, self.count + 1):
-                self._add_cuts(chain, self.steps, TUNING.attempts // self.count, temperature, batch)
-        self._answer(answerer, batch, TUNING.cut_depth, seconds)
-        self._adapt_prices(TUNING.price_step, TUNING.valid_share if progress < 0.95 else 0.8)
+            for chain, hot in enumerate(self.hot, 1):
+                temperature = self.leg * hot * (COLD / hot) ** progress
+                self._add_cuts(chain, self.steps, CUT_ATTEMPTS // self.count, temperature, batch)
+        self._answer(answerer, batch, CUT_DEPTH, seconds)
+        self._adapt_prices(0.5 if progress < 0.95 else 0.8)
 
     def _remote_step(self, answerer: Answerer, capacity: int, seconds: float | None) -> None:
-        """With few calls to spend, descend, and fill each call even with subproblems that overlap."""
+        """With few calls to spend: descend, and fill each call, even with overlapping cuts."""
         if self.steps == 1:
             self._prices[:] = self._base * 1e3
         batch = empty_batch(
@@ -213,10 +204,8 @@ class Search:
         )
         with self._timer("pricing"):
             for turn in range(20):
-                self._add_cuts(
-                    1, -2 - 20 * self.steps - turn, TUNING.attempts, self.leg * TUNING.cold, batch
-                )
-        self._answer(answerer, batch, TUNING.cut_depth, seconds)
+                self._add_cuts(1, -2 - 20 * self.steps - turn, CUT_ATTEMPTS, self.leg * COLD, batch)
+        self._answer(answerer, batch, CUT_DEPTH, seconds)
 
     def _add_cuts(
         self, chain: int, stamp: int, attempts: int, temperature: float, batch: Batch
@@ -229,8 +218,6 @@ class Search:
             attempts,
             temperature,
             self.base_prices[0],
-            TUNING.mix,
-            TUNING.effort,
             self.dice,
             self._scratch[0],
             batch,
@@ -265,12 +252,12 @@ class Search:
         }
         return moves
 
-    def _adapt_prices(self, step: float, valid_share: float) -> None:
+    def _adapt_prices(self, valid_share: float) -> None:
         """Steer each price so that its limits hold for ``valid_share`` of the time."""
         totals, prices, base = self.chains.totals, self._prices, self._base
         for column, name in enumerate(("overloaded", "late", "overflowing")):
             prices[:, column] *= np.where(
-                totals[name], 1 + step * valid_share, 1 - step * (1 - valid_share)
+                totals[name], 1 + PRICE_STEP * valid_share, 1 - PRICE_STEP * (1 - valid_share)
             )
         # A price that has risen this far without effect has frozen its chain, so it starts over.
         prices[:] = np.where(prices > 1e5 * base, base, np.maximum(prices, base / 30))

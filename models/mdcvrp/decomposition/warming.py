@@ -6,7 +6,7 @@ import numpy as np
 
 import pyomo_qubo
 from mdcvrp.decomposition.answering import open_answerer
-from mdcvrp.decomposition.search import TUNING, Search
+from mdcvrp.decomposition.search import POOL_EVERY, Search
 from mdcvrp.instance import Customer, Depot, Instance, Vehicle
 from mdcvrp.problem import static_problem
 
@@ -25,5 +25,5 @@ def _rehearse() -> None:
     )
     search = Search(static_problem(instance), None, seconds=0.0, seed=0, max_bits=150)
     with open_answerer("qubo.neal", None) as answerer:
-        for _ in range(TUNING.pool_every):
+        for _ in range(POOL_EVERY):
             search.step(answerer, 0.5, None)

@@ -1,0 +1,102 @@
+"""Threads, executors and a real local Dask cluster."""
+
+import multiprocessing
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import mdcvrp
+from benchmarks.instances import random_instance
+from mdcvrp.cluster import dask_executor
+from mdcvrp.decomposition import crew, driver, warm_up
+from mdcvrp.decomposition.regions import split
+from mdcvrp.problem import static_problem
+from mdcvrp.solving import solve_problem
+
+
+@pytest.fixture(scope="module")
+def town():
+    warm_up()  # so that workers find the kernels in the cache
+    return random_instance(60, depots=3, vehicles_per_depot=3, seed=2)
+
+
+def solve(instance, steps=100, **options):
+    return mdcvrp.solve(instance, time_limit=None, max_steps=steps, **options)
+
+
+def test_threads_and_processes_do_the_same_fixed_work(town):
+    threaded = solve(town, threads=2)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        apart = solve(town, executor=executor)
+    assert threaded.routes == apart.routes
+    assert 150 < threaded.details["sampler_calls"] <= 200
+
+
+def test_an_executor_that_shuts_down_does_not_end_the_search(town):
+    with ThreadPoolExecutor(2) as executor:
+        plan = solve(town, 600, executor=executor, progress=lambda *_: executor.shutdown())
+    assert plan.details["sampler_calls"] > 1100
+
+
+def test_regions_share_out_customers_vehicles_and_depot_room(town):
+    problem = static_problem(town)
+    routes = solve_problem(problem, time_limit=None, max_steps=100).routes
+    parts = split(problem, routes, 3, np.random.default_rng(0))
+    assert sorted(np.concatenate([part.customers for part in parts])) == list(range(60))
+    assert sorted(np.concatenate([part.vehicles for part in parts])) == list(range(9))
+    assert sum(part.problem.depot_capacity for part in parts) == pytest.approx(
+        problem.depot_capacity
+    )
+
+
+def test_a_large_instance_is_improved_region_by_region(monkeypatch):
+    monkeypatch.setattr(driver, "REGION_CUSTOMERS", 50)
+    plan = solve(random_instance(160, vehicles_per_depot=8, binding=False), 200, threads=2)
+    assert plan.cost < 0.9 * plan.details["first_cost"]
+    assert plan.details["history"][-1][1] == pytest.approx(plan.cost)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """Yield a scheduler's address and its two workers' processes."""
+    distributed = pytest.importorskip("distributed")
+    scheduler = distributed.LocalCluster(
+        n_workers=0, processes=True, host="127.0.0.1", dashboard_address=None
+    )
+    command = [sys.executable, "-m", "dask", "worker", scheduler.scheduler_address]
+    command += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
+    with scheduler, (tmp_path / "log").open("w") as log:
+        workers = [subprocess.Popen(command, stderr=log, cwd=tmp_path) for _ in range(2)]
+        try:
+            scheduler.wait_for_workers(2, timeout=120)
+            yield scheduler, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_worker_killed_in_mid_leg_costs_no_work(town, cluster, monkeypatch):
+    scheduler, workers = cluster
+    real_wait, killed = crew.wait, []
+
+    def kill_one_then_wait(futures, timeout):
+        deadline = time.monotonic() + 60
+        while not killed and time.monotonic() < deadline:
+            if all(worker.processing for worker in scheduler.scheduler.workers.values()):
+                workers[0].kill()
+                killed.append(workers[0])
+            time.sleep(0.005)
+        return real_wait(futures, timeout)
+
+    expected = solve(town, 300, threads=2)
+    monkeypatch.setattr(crew, "wait", kill_one_then_wait)
+    with dask_executor(scheduler.scheduler_address) as executor:
+        plan = solve(town, 300, executor=executor)
+    assert killed
+    assert plan.details["workers"] == 2
+    assert plan.routes == expected.routes
