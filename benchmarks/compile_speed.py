@@ -129,7 +129,7 @@ def _in_new_process(method: str, size: str) -> dict[str, Any]:
 
 def _print_table(rows: list[dict[str, Any]]) -> None:
     print(
-        "| Model | Method | Bits | Couplings | Seconds | Times ours | MB | ns each | Bytes each |"
+        "| Model | Method | Bits | Couplings | Seconds | Times ours | ns each | MB | Bytes each |"
     )
     print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
@@ -141,10 +141,11 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
         )
         ours = statistics.median(run["seconds"] for run in groups[size, "pyomo-qubo"])
         bits, couplings = runs[0]["bits"], runs[0]["couplings"]
+        # The arrays were made in the same process, so the floor's peak says nothing.
+        memory = f"{megabytes:,.0f} | {1e6 * megabytes / couplings:.0f}" if method != FLOOR else "|"
         print(
             f"| {size.replace('x', '×')} | {method} | {bits:,} | {couplings:,} | {seconds:.3f} "
-            f"| {seconds / ours:.1f} | {megabytes:,.0f} | {1e9 * seconds / couplings:,.0f} "
-            f"| {1e6 * megabytes / couplings:.0f} |"
+            f"| {seconds / ours:.1f} | {1e9 * seconds / couplings:,.0f} | {memory} |"
         )
 
 

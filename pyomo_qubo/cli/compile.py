@@ -29,7 +29,9 @@ def compile_model(
     encoding: Encoding = "binary",
     inequality: Inequality = "auto",
     precision: Precision = None,
-    presolve: Annotated[bool, typer.Option(help="Tighten the model first.")] = True,
+    no_presolve: Annotated[
+        bool, typer.Option("--no-presolve", help="Keep the rows as written.")
+    ] = False,
     max_couplings: Annotated[
         int | None, typer.Option(help="Refuse a larger QUBO.", show_default="20 million")
     ] = None,
@@ -56,7 +58,7 @@ def compile_model(
             encoding=str(encoding),
             inequality=str(inequality),
             precision=precision,
-            presolve=presolve,
+            presolve=not no_presolve,
             max_couplings=MAX_COUPLINGS if max_couplings is None else max_couplings,
         )
         if out is not None:

@@ -46,10 +46,10 @@ def assemble(penalties: Penalties, weights: Weights, offset: float) -> Coefficie
 
 def assemble_bqm(penalties: Penalties, weights: Weights, offset: float) -> BinaryQuadraticModel:
     """Return the same as a dimod model, without ever holding the couplings twice."""
-    from dimod import BinaryQuadraticModel
+    from dimod import BINARY, BinaryQuadraticModel
 
     linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
-    bqm = BinaryQuadraticModel.from_numpy_vectors(linear, next(batches), offset, "BINARY")
+    bqm = BinaryQuadraticModel.from_numpy_vectors(linear, next(batches), offset, BINARY)
     for batch in batches:
         bqm.data.add_quadratic_from_arrays(*batch)
     return bqm

@@ -39,7 +39,8 @@ def to_cqm(model: Any, *, named: bool = True) -> dimod.ConstrainedQuadraticModel
         if binary[column]:
             cqm.add_variable("BINARY", label)
         else:
-            kind, most = ("INTEGER", 2.0**53 - 1) if program.integer[column] else ("REAL", 1e30)
+            kind: Any = "INTEGER" if program.integer[column] else "REAL"
+            most = 2.0**53 - 1 if program.integer[column] else 1e30
             low, high = np.clip([lower[column], upper[column]], -most, most)
             cqm.add_variable(kind, label, lower_bound=low, upper_bound=high)
 

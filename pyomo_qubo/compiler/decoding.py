@@ -124,7 +124,9 @@ class Decoder:
 
 def _broken(program: Program, point: Floats) -> dict[str, float]:
     excess = program.violations(point)
-    return {program.row_name(row): float(abs(excess[row])) for row in np.flatnonzero(excess)}
+    return {
+        program.row_name(row): float(abs(excess[row])) for row in np.flatnonzero(excess).tolist()
+    }
 
 
 def _as_bits(sample: Any, count: int) -> Floats:
@@ -157,4 +159,4 @@ def _as_bits(sample: Any, count: int) -> Floats:
         np.isin(whole, (low, 1)).all() for low in (0, -1)
     ):
         raise ValueError("A sample holds either only 0 and 1, or only −1 and +1.")
-    return 1.0 * (whole > 0)
+    return (whole > 0).astype(float)

@@ -57,7 +57,7 @@ class Encodings:
     def counts(self) -> Floats:
         """The number of bits of each integer."""
         left = np.maximum(self.span + 1 - np.ldexp(1.0, self._doublings), 0.0)
-        return self._doublings + np.ceil(left / self.cap) + self.one_hot
+        return np.asarray(self._doublings + np.ceil(left / self.cap) + self.one_hot, dtype=float)
 
     @cached_property
     def starts(self) -> Ints:

@@ -68,7 +68,7 @@ def _check_size(layout: Layout, limit: float) -> None:
     row_bits[layout.slack_rows] += bits[program.num_variables :]
     product_bits = np.zeros(count)
     if products := program.row_products:
-        product_bits = np.bincount(
+        product_bits += np.bincount(
             products.row, bits[products.first] * bits[products.second], count
         )
     row_bits += product_bits

@@ -18,6 +18,7 @@ from pyomo_qubo.program.names import Names, family, listed
 from pyomo_qubo.program.program import Bools, Ints, Program
 
 _MOST_LINES = 30
+_HEADINGS = ["constraint", "form", "rows", "bits", "slack", "couplings", "weight", "largest"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,13 +98,13 @@ class Report:
         shown = list(entries.items())
         if len(shown) > _MOST_LINES:
             shown = sorted(shown, key=lambda item: -item[1].couplings)[:_MOST_LINES]
-        cells = [("constraint", "form", "rows", "bits", "slack", "couplings", "weight", "largest")]
+        cells = [_HEADINGS]
         for name, entry in shown:
             counts = (entry.rows, entry.bits, entry.slack_bits, entry.couplings)
             sizes = (entry.weight, entry.largest_coefficient)
             name = name if name.isprintable() else repr(name)
             cells.append(
-                (name, entry.form, *(f"{n:,}" for n in counts), *(f"{x:.4g}" for x in sizes))
+                [name, entry.form, *(f"{n:,}" for n in counts), *(f"{x:.4g}" for x in sizes)]
             )
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [

@@ -69,8 +69,8 @@ def scale_rows(grid: Grid, precision: float | None) -> Scaled:
             program, rows, values, spans, unit, precision
         )
     reach = values * spans
-    least = np.bincount(rows, np.minimum(reach, 0.0), count)
-    most = np.bincount(rows, np.maximum(reach, 0.0), count)
+    least = np.bincount(rows, np.minimum(reach, 0.0), count).astype(float)
+    most = np.bincount(rows, np.maximum(reach, 0.0), count).astype(float)
     low, high = np.maximum(low, least), np.minimum(high, most)
     for row in np.flatnonzero(low > high)[:1]:
         if grid.rounded or rounded[row]:
@@ -137,7 +137,7 @@ def _scale_fractions(
     low, high = whole_sides(lower - under * unit, upper - over * unit, unit)
 
     # An equality needs no slack, so it can stay as it is. Only its smallest miss has to be known.
-    for row in np.flatnonzero(~exact & equal):
+    for row in np.flatnonzero(~exact & equal).tolist():
         own = rows == row
         miss = _smallest_miss(values[own], spans[own], upper[row])
         if np.isnan(miss):

@@ -120,10 +120,15 @@ def row_scales(layout: Layout, penalties: Penalties) -> Floats:
 
 
 def largest_terms(penalties: Penalties) -> Floats:
-    """Return the size of the largest term of each penalty, multiplied out but not yet weighted."""
-    largest = abs(penalties.target)
-    np.maximum.at(largest, penalties.entry_rows, abs(penalties.matrix.data))
-    largest = penalties.square * largest**2
+    """Return the size of the largest coefficient of each penalty, before its weight."""
+    rows, values = penalties.entry_rows, penalties.matrix.data
+    square, largest = penalties.square[rows], np.zeros(len(penalties.target))
+    linear = values * (square * (values - 2 * penalties.target[rows]) + penalties.slope[rows])
+    np.maximum.at(largest, rows, abs(linear))
+    # The largest coupling is that of a row's two largest entries, which sorting makes neighbours.
+    sizes = abs(values)[np.lexsort((abs(values), rows))]
+    couplings = 2 * square[1:] * sizes[1:] * sizes[:-1] * (rows[1:] == rows[:-1])
+    np.maximum.at(largest, rows[1:], couplings)
     np.maximum.at(largest, penalties.terms.row, abs(penalties.terms.value))
     return largest
 
@@ -131,7 +136,7 @@ def largest_terms(penalties: Penalties) -> Floats:
 def energy_range(penalties: Penalties, weights: Floats) -> float:
     """Return the largest term of the penalties over the smallest coefficient of the objective."""
     costs = abs(np.concatenate([penalties.cost, penalties.cost_products.value]))
-    largest = largest_terms(penalties)
+    largest = np.maximum(largest_terms(penalties), penalties.square * penalties.target**2)
     # Breaking a row by one unit has to show as well, which costs that row's weight.
     smallest = np.concatenate([costs[costs > 0], weights[(largest > 0) & (weights > 0)]])
     with np.errstate(over="ignore"):

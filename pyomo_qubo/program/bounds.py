@@ -47,7 +47,7 @@ class Extreme:
         is_infinite = np.isinf(terms)
         kept = np.where(is_infinite, 0.0, terms)
         finite, infinite, size = (
-            np.bincount(rows, part, count) for part in (kept, is_infinite, abs(kept))
+            np.bincount(rows, part, count).astype(float) for part in (kept, is_infinite, abs(kept))
         )
         return cls(terms, finite, infinite, size, infinity)
 

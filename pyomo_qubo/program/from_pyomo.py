@@ -56,7 +56,7 @@ class Reading:
                 point[column] = boolean.value
         point = self.program.complete(point)
         unset = np.flatnonzero(np.isnan(point))
-        if len(unset) and all(self.variables[column] is None for column in unset):
+        if len(unset) and all(self.variables[column] is None for column in unset.tolist()):
             # What is left are Pyomo's own binaries for logic, which follow from the rows.
             with suppress(InfeasibleError):
                 point[unset] = propagate(self.program.restrict(unset, point))[0]
@@ -127,6 +127,7 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
     uses gets none, unless ``every_variable`` is set.
     """
     form = algebraic_form(model)
+    owners = (model, model.model(), form.model)
     model = form.model
     objective = _objective(model)
     constraints = list(model.component_data_objects(Constraint, active=True))
@@ -174,8 +175,8 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
         row_products=products[products.row < count],
         row_lower=row_lower,
         row_upper=row_upper,
-        variable_names=Names.of([*variables, *[""] * len(pairs)]),
-        row_names=Names.of(constraints),
+        variable_names=Names.of([*variables, *[""] * len(pairs)], owners),
+        row_names=Names.of(constraints, owners),
         choices=suffixes.choices(variables, constraints),
     )
     lower, upper = whole_bounds(program)
@@ -240,7 +241,8 @@ def _domains(variables: Sequence[Any], spare: int) -> Floats:
     starts_run = kinds[-1] == id(True)
     starts_run[1:] |= (kinds[:, 1:] != kinds[:, :-1]).any(axis=0)
     starts_run[:1] = True
-    table = np.array([_domain(variables[k]) for k in np.flatnonzero(starts_run)], dtype=float)
+    firsts = np.flatnonzero(starts_run).tolist()
+    table = np.array([_domain(variables[k]) for k in firsts], dtype=np.float64)
     return np.pad(table.reshape(-1, 3)[np.cumsum(starts_run) - 1].T, ((0, 0), (0, spare))).copy()
 
 

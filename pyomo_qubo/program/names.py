@@ -15,13 +15,15 @@ _LAST_INDEX = re.compile(r"""\[(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\[\]])*+
 class Names(Sequence[str]):
     """The names of Pyomo components and plain strings or, given a prefix, of numbers."""
 
-    def __init__(self, items: NDArray[np.object_], prefix: str = "") -> None:
+    def __init__(self, items: NDArray[np.object_], prefix: str = "", owner: Any = None) -> None:
         self._items = items
         self._prefix = prefix
+        # A component loses its name once its model is collected, so the model is kept alive.
+        self._owner = owner
 
     @classmethod
-    def of(cls, items: Sequence[Any]) -> Names:
-        return cls(np.fromiter(items, dtype=object, count=len(items)))
+    def of(cls, items: Sequence[Any], owner: Any = None) -> Names:
+        return cls(np.fromiter(items, dtype=object, count=len(items)), owner=owner)
 
     @classmethod
     def picked(cls, names: Sequence[str] | None, prefix: str, kept: NDArray[Any]) -> Names:
@@ -30,12 +32,12 @@ class Names(Sequence[str]):
             return cls(kept, prefix)
         if not isinstance(names, Names):
             names = cls.of(names)
-        return cls(names._items[kept], names._prefix)
+        return cls(names._items[kept], names._prefix, names._owner)
 
     @classmethod
     def joined(cls, first: Names, second: Names) -> Names:
         parts = [cls.of(part) if part._prefix else part for part in (first, second)]
-        return cls(np.concatenate([part._items for part in parts]))
+        return cls(np.concatenate([part._items for part in parts]), owner=first._owner)
 
     def __len__(self) -> int:
         return len(self._items)
@@ -45,9 +47,9 @@ class Names(Sequence[str]):
     @overload
     def __getitem__(self, index: slice) -> Names: ...
     def __getitem__(self, index: int | slice) -> str | Names:
-        item = self._items[index]
+        item: Any = self._items[index]
         if isinstance(index, slice):
-            return Names(item, self._prefix)
+            return Names(item, self._prefix, self._owner)
         if self._prefix:
             return f"{self._prefix}[{item}]"
         return item if isinstance(item, str) else item.name

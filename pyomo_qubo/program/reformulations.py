@@ -129,7 +129,7 @@ def soften(program: Program, prices: Mapping[int, float]) -> Program:
     unit = np.where(whole, unit, 1.0)
     bounds = (np.where(whole, np.rint(side[ranged] / unit), side[ranged]) for side in (low, high))
     columns = program.num_variables + np.arange(len(ranged))
-    names = Names.of([f"slack({soft.row_name(row)})" for row in ranged])
+    names = Names.of([f"slack({soft.row_name(row)})" for row in ranged.tolist()])
     program = program.with_columns(next(bounds), next(bounds), whole, names)
     soft = program.take_rows(chosen)
     helpers = []

@@ -134,8 +134,8 @@ class Terms:
         matrix.eliminate_zeros()
         constants = self._numbers(self._constants, int)
         # Fixed variables are summed out of our sight, so 0.1 + 0.2 − 0.3 arrives as 5.6e-17.
-        for row in np.flatnonzero((constants != 0) & (abs(constants) < 1e-6)):
-            constants[row] = tidy(constants[row], np.float64(self._size_of_constants(row)))
+        for row in np.flatnonzero((constants != 0) & (abs(constants) < 1e-6)).tolist():
+            constants[row] = tidy(constants[row], np.array(self._size_of_constants(row)))
         return matrix, products[~single & (products.value != 0)], constants
 
     def _size_of_constants(self, row: int) -> float:

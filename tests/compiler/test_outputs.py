@@ -66,6 +66,7 @@ def test_the_report_counts_what_the_bqm_holds():
     assert report.coefficient_range == (sizes.min(), sizes.max())
     assert sum(entry.couplings for entry in report.constraints.values()) == report.num_couplings
     assert report.constraints["capacity"].bits == report.num_bits == 24 + report.num_slack_bits
+    assert report.constraints["once"].largest_coefficient == 2 * report.constraints["once"].weight
     assert (report.rows["once[5]"].bits, report.rows["once[5]"].couplings) == (3, 3)
 
 

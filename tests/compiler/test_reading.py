@@ -1,5 +1,7 @@
 """What is read from a Pyomo model, and what is refused by name."""
 
+import gc
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -286,3 +288,27 @@ def test_a_row_of_large_integers_that_is_off_by_one_is_broken():
 )
 def test_the_family_of_a_name(name, expected):
     assert family(name) == expected
+
+
+def test_a_block_is_compiled_with_the_variables_that_it_borrows():
+    model = model_of("a")
+    model.part = pyo.Block()
+    model.part.z = pyo.Var(domain=pyo.Binary)
+    model.part.goal = pyo.Objective(expr=model.part.z - 2 * model.a)
+    model.part.follows = pyo.Constraint(expr=model.part.z >= model.a)
+    assert ground_state(model.part).values == {"part.z": 1, "a": 1}
+
+
+def test_loading_leaves_a_variable_that_has_since_been_fixed():
+    model = model_of("a + b", **MAX)
+    solution = ground_state(model)
+    model.a.fix(0)
+    solution.load()
+    assert (model.a.value, model.b.value) == (0, 1)
+
+
+def test_names_outlive_the_last_reference_to_the_model_or_to_its_copy():
+    plain, logical = to_qubo(model_of("a", "a + b >= 1")), to_qubo(logic_model())
+    gc.collect()
+    assert (list(plain.report().rows), plain.bit_names) == (["row0"], ["a", "b"])
+    assert not any("Unattached" in name for name in [*logical.report().rows, *logical.bit_names])
