@@ -1,6 +1,5 @@
 """``pyomo-qubo compare``."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ import pyomo_qubo
 from pyomo_qubo.cli.errors import NO_ANSWER, reporting_errors
 from pyomo_qubo.cli.loading import load_model
 from pyomo_qubo.cli.options import ModelFile
+from pyomo_qubo.cli.targets import check_writable
 from pyomo_qubo.comparison.table import check_extension
 
 
@@ -42,7 +42,8 @@ def compare(
     """Solve a model with several solvers, and show them side by side."""
     with reporting_errors():
         for path in out or ():
-            _check_target(path)
+            check_extension(path)
+            check_writable(path)
         names = ",".join(solver or ()).replace(",", " ").split()
         shared: dict[str, Any] = {
             "seeds": range(seed, seed + seeds),
@@ -66,13 +67,6 @@ def compare(
             echo(f"Wrote {path}.")
         if not any(row["answers"] for row in table.rows()):
             raise Exit(NO_ANSWER)
-
-
-def _check_target(path: Path) -> None:
-    """Refuse a file that could not be written, before any time is spent."""
-    check_extension(path)
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"Cannot write {path}: name a file in a folder that you may write to.")
 
 
 def _weights(text: str) -> list[float] | None:
