@@ -12,6 +12,7 @@ import pyomo_qubo
 from benchmarks.instances import random_instance
 from mdcvrp import Customer, Depot, Instance, Vehicle
 from mdcvrp.decomposition import insert
+from mdcvrp.decomposition.handover import hand_over
 from mdcvrp.problem import static_problem
 from mdcvrp.solving import solve_problem
 from tests.routing.cases import awkward_instance, brute_force
@@ -201,3 +202,10 @@ def test_customers_at_the_depot_with_no_demand():
 def test_bad_options_say_what_to_do(town, options, message):
     with pytest.raises(ValueError, match=message):
         mdcvrp.solve(town, **options)
+
+
+def test_routes_stay_with_their_vehicle_or_go_to_the_first_of_its_kind():
+    kinds = np.array([0, 0, 0, 0, 1, 1])
+    start = [[], [], [0, 1, 2], [], [], []]
+    found = [[], [2], [], [0, 1], [], [3]]
+    assert hand_over(found, start, kinds) == [[2], [], [0, 1], [], [3], []]

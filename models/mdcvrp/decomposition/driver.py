@@ -18,6 +18,7 @@ import numpy as np
 import pyomo_qubo
 from mdcvrp.decomposition.answering import Answerer, open_answerer
 from mdcvrp.decomposition.crew import PATIENCE_SECONDS, Crew
+from mdcvrp.decomposition.handover import hand_over
 from mdcvrp.decomposition.regions import split
 from mdcvrp.decomposition.schedule import Schedule, advance
 from mdcvrp.decomposition.search import Search
@@ -61,7 +62,7 @@ def decompose(
         details = run.details() | {"sampler": dict(answerer.info)}
         if crew is not None:
             details |= {"workers": crew.workers, "lost_legs": crew.lost_legs}
-        return run.best.best_routes(), details
+        return hand_over(run.best.best_routes(), start or [], run.best.network.kind_of), details
 
 
 def _open_crew(settings: Settings, stack: ExitStack) -> Crew:
