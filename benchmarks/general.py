@@ -176,7 +176,7 @@ def seeded(makers, args):
 def routing(args):
     """The routing MILP as it stands, with no decomposition, at twice the time limit."""
     instances = [mdcvrp.read(args.data / "vrplib" / "E-n13-k4.vrp")]
-    instances += [random_instance(15, seed=seed) for seed in range(UNSEEN_SEED, UNSEEN_SEED + 5)]
+    instances += [random_instance(15, seed=seed) for seed in range(20, 25)]
     results = {}
     for instance in instances:
         model, best = mdcvrp.build_model(instance), shortest_plan(instance)

@@ -65,8 +65,14 @@ class Episode:
         return [self.landscape.reduction.expand(values) for values in self._passed.values()]
 
     def move_to(self, landscape: Landscape) -> None:
-        """Go on in a landscape with further rows, which the record may break."""
+        """Go on in a landscape with further rows, which the record may break.
+
+        An episode that has ended does its last part again from its result, in one step of work.
+        """
         point = self.landscape.reduction.expand(self._state.columns["value"])
+        if self.progress >= 1.0:
+            point, self.progress = self.result(), _DESPERATE
+            self.length = min(self.length, 0.9 * STEP_WORK / (1.0 - _DESPERATE))
         self._seed = int(self._walk["random"])
         self._enter(landscape, point, self._present_weights())
 

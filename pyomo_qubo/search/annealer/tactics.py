@@ -30,7 +30,7 @@ class Tactics:
         changes: dict[str, Any] = {
             name: min(max(getattr(self, name) * spread ** rng.normal(), least), most)
             for name, (least, most, spread) in _RANGES.items()
-            if rng.random() < 0.35
+            if rng.random() < 0.3
         }
         return replace(self, inherits=self.inherits != (rng.random() < 0.15), **changes)
 
@@ -43,7 +43,7 @@ class Tactics:
 
 # The least and most of each setting, and the factor of a usual mutation.
 _RANGES = {
-    "heat": (0.0, np.inf, 2.0),
+    "heat": (0.0, np.inf, 2.5),
     "cooling": (1.5, 1000.0, 1.7),
     "rise": (0.002, 0.5, 2.5),
     "fall": (0.01, 5.0, 2.5),

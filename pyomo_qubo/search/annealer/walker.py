@@ -55,6 +55,8 @@ class Walker:
         self._length = max(_FIRST_SWEEPS * landscape.sweep, _LEAST_WORK)
         self._elite: list[Answer] = []
         self._episode: Episode | None = None
+        self._ended: tuple[Episode, Answer] | None = None
+        self._lazy = False
         self._kind: Kind = "fresh"
         self._core: tuple[Bools, Floats] | None = None
         self._reported = np.inf
@@ -68,6 +70,8 @@ class Walker:
         found = Found([], [])
         end, last = self.work + STEP_WORK, self.work + max(horizon, STEP_WORK)
         while self.work < end:
+            if self._ended:
+                self._learn(*self._ended)
             episode = self._episode = self._episode or self._plan(best)
             # The first sweep only finds the temperature; most of the time must be left for later.
             share = 1.0 if self._breeder.num_trials else 0.3
@@ -75,11 +79,17 @@ class Walker:
             episode.length = min(episode.length, room / (1.0 - share * episode.progress))
             self.work += episode.advance(end - self.work)
             if episode.progress >= 1.0:
-                found.reads.append(self._finish(episode))
+                answer = self._settled(episode)
+                self._ended, self.weights = (episode, answer), episode.weights
+                found.reads.append(answer.point)
+                if self._lazy:
+                    break  # the check may yet refute this result
                 found.others.extend(episode.runners_up())
             elif episode.record < self._reported:
                 self._reported = episode.record
-                found.others.append(episode.result())
+                # Lazy rows that cut off poor points would only slow the walk.
+                if not (self._lazy and best and episode.record >= best.cost):
+                    found.others.append(episode.result())
         return found
 
     def _plan(self, best: Answer | None) -> Episode:
@@ -112,28 +122,36 @@ class Walker:
             free |= self._elite[index].point != point
         return free
 
-    def _finish(self, episode: Episode) -> Floats:
-        program = self._whole.reduction.original
+    def _settled(self, episode: Episode) -> Answer:
+        """Return the episode's result after the LP. An infeasible one costs infinity."""
+        program, result = self._whole.reduction.original, episode.result()
         # The LP has tolerances of its own, so its answer can fail where the walk's own holds.
-        result = episode.result()
-        point = self._settle(program, result)
-        feasible = program.feasible(point)
-        if not feasible and episode.record < np.inf:
-            point, feasible = result, program.feasible(result)
-        cost = float(program.costs(point)) if feasible else np.inf
-        if self._kind == "fresh":
-            self._breeder.learn(episode, cost)
-            self._length *= _GROWTH
-            if cost < np.inf and not any(np.array_equal(point, e.point) for e in self._elite):
-                # The newest always stays, so that merges never run out of material.
-                self._elite.sort(key=lambda answer: answer.cost)
-                self._elite[_ELITE_SIZE - 1 :] = [Answer(cost, point)]
-        self._episode, self.weights = None, episode.weights
-        return point
+        for point in (self._settle(program, result), result):
+            if program.feasible(point):
+                return Answer(float(program.costs(point)), point)
+        return Answer(np.inf, result)
+
+    def _learn(self, episode: Episode, answer: Answer) -> None:
+        self._episode = self._ended = None
+        if self._kind != "fresh":
+            return
+        self._breeder.learn(episode, answer.cost)
+        self._length *= _GROWTH
+        known = any(np.array_equal(answer.point, kept.point) for kept in self._elite)
+        if answer.cost < np.inf and not known:
+            # The newest always stays, so that merges never run out of material.
+            self._elite.sort(key=lambda kept: kept.cost)
+            self._elite[_ELITE_SIZE - 1 :] = [answer]
 
     def _move_to(self, landscape: Landscape) -> None:
-        self._whole, self._reported = landscape, np.inf
+        """Take in new lazy rows. An episode whose result they refute goes on."""
+        self._whole, self._reported, self._lazy = landscape, np.inf, True
         program = landscape.reduction.original
         self._elite = [answer for answer in self._elite if program.feasible(answer.point)]
+        if self._ended:
+            cost, point = self._ended[1]
+            if cost == np.inf or program.feasible(point):
+                return
+            self._ended = None
         if self._episode:
             self._episode.move_to(Landscape(program, *self._core) if self._core else landscape)
