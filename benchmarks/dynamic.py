@@ -41,7 +41,7 @@ def _keep(problem, start, seconds):
 
 def played(part, instance, label, search, **rules):
     day = play_day(instance, search, **rules)
-    row = {"instance": instance.name, "method": label, "cost": day.cost}
+    row = {"instance": instance.name, "search": label, "cost": day.cost}
     row |= {"unserved": len(day.unserved), "routes": len(day.routes), **day.details}
     record(f"dynamic-{part}", row)
     return day
