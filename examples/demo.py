@@ -11,7 +11,7 @@ MILP_SOLVERS = ["highs", "cbc"] if shutil.which("cbc") else ["highs"]
 day = mdcvrp.read(Path(__file__).parent / "deliveries")
 one_van_each = tuple(vehicle for vehicle in day.vehicles if vehicle.id.endswith("van-1"))
 
-for size in (5, 12):
+for size in (5, 10):
     print(f"{size} customers and a van at each depot, at most 2 s for each solver\n", flush=True)
     part = replace(day, customers=day.customers[:: 60 // size], vehicles=one_van_each)
     print(mdcvrp.compare(part, [*MILP_SOLVERS, "qubo"], time_limit=2), end="\n\n")
