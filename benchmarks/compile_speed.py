@@ -84,9 +84,10 @@ def dimod_alone(model: pyo.ConcreteModel) -> Callable[[], Any]:
     """Return the step that no converter can avoid: filling a BQM from finished arrays."""
     import dimod
 
-    import pyomo_qubo
+    from pyomo_qubo import to_qubo
+    from pyomo_qubo.compiler.qubo import compiled_of
 
-    linear, *couplings, offset = pyomo_qubo.to_qubo(model).coefficients
+    linear, *couplings, offset = compiled_of(to_qubo(model)).coefficients
     return partial(dimod.BQM.from_numpy_vectors, linear, couplings, offset, "BINARY")
 
 

@@ -10,7 +10,6 @@ from pyomo_qubo.plugin.registry import register_solvers
 from pyomo_qubo.plugin.transformation import register_transformation
 from pyomo_qubo.program.lazy_rows import add_broken_rows, add_lazy_rows
 from pyomo_qubo.samplers.base import SamplerError
-from pyomo_qubo.samplers.registry import open_sampler
 
 if TYPE_CHECKING:
     from pyomo_qubo.comparison.compare import compare
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from pyomo_qubo.compiler.qubo import Qubo
     from pyomo_qubo.program.from_file import read_model
     from pyomo_qubo.program.program import Program
+    from pyomo_qubo.samplers.opening import open_sampler
 
 __all__ = [
     "Comparison",
@@ -59,6 +59,7 @@ _PUBLIC = {
     "Solution": "compiler.decoding",
     "Trial": "comparison.trial",
     "compare": "comparison.compare",
+    "open_sampler": "samplers.opening",
     "read_map": "compiler.map_file",
     "read_model": "program.from_file",
     "sweep_penalty": "comparison.sweep",

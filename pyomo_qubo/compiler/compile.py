@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
+from pyomo_qubo.compiler.compiled import Compiled
 from pyomo_qubo.compiler.exact_cover import compile_exact_cover
 from pyomo_qubo.compiler.grid import to_grid
 from pyomo_qubo.compiler.layout import lay_out
@@ -19,7 +20,8 @@ from pyomo_qubo.compiler.weights import (
     is_array,
 )
 from pyomo_qubo.errors import QuboWarning
-from pyomo_qubo.program.from_pyomo import read_pyomo
+from pyomo_qubo.program.arrays import checked
+from pyomo_qubo.program.from_pyomo import Reading, read_pyomo
 from pyomo_qubo.program.program import Program
 
 
@@ -70,7 +72,7 @@ def to_qubo(
     )
     check_penalty(penalty)
     reading = None if isinstance(model, Program) else read_pyomo(model)
-    program = model if reading is None else reading.program
+    program = checked(model) if reading is None else reading.program
     if reading is not None and reading.lacks_rows:
         warnings.warn(
             "The model has lazy rows, which the QUBO lacks and decode() does not check. After "
@@ -78,8 +80,15 @@ def to_qubo(
             QuboWarning,
             stacklevel=2,
         )
+    return Qubo(compile_program(program, options, penalty, reading))
+
+
+def compile_program(
+    program: Program, options: Options, penalty: Any, reading: Reading | None = None
+) -> Compiled:
+    """Run the passes. ``penalty`` is as for `to_qubo`, and checked already."""
     check_choices(program)
-    if not presolve and (cover := compile_exact_cover(program, max_couplings)):
+    if not options.presolve and (cover := compile_exact_cover(program, options.max_couplings)):
         layout, penalties = cover
     else:
         layout = lay_out(to_grid(program, options), options)
@@ -94,6 +103,6 @@ def to_qubo(
             "a range for float64 to keep the objective. Use smaller weights, tighter bounds or a "
             "larger precision; report() shows the rows with the largest coefficients.",
             QuboWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    return Qubo(program, layout, penalties, weights, reading)
+    return Compiled(program, layout, penalties, weights, reading)

@@ -8,30 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import block_diag, csr_array
 
+from pyomo_qubo.compiler.compiled import Compiled
 from pyomo_qubo.compiler.forms import Form
-from pyomo_qubo.compiler.qubo import Qubo
 from pyomo_qubo.compiler.weights import Weights
 from pyomo_qubo.program.program import Floats, Ints, Products, Program
 
 
-def shifted(qubo: Qubo, weights: Floats, shifts: Floats) -> Qubo:
+def shifted(qubo: Compiled, weights: Floats, shifts: Floats) -> Compiled:
     """Return the QUBO with ``weight·(residual + shift)²``, less a constant, for each row.
 
     A row that needs no slack keeps its own penalty, which is zero wherever the row holds.
     """
-    forms = qubo._by_row(qubo._layout.forms.form, Form.ALWAYS_HOLDS)
+    forms = qubo.by_row(qubo.layout.forms.form, Form.ALWAYS_HOLDS)
     squared = (forms == Form.EQUALITY) | (forms == Form.SLACK)
     return qubo.reweighted(weights, 2 * weights * shifts * squared)
 
 
-def hold_slack(qubo: Qubo, weights: Floats, shifts: Floats, bits: NDArray[np.int8]) -> Qubo:
+def hold_slack(qubo: Compiled, weights: Floats, shifts: Floats, bits: NDArray[np.int8]) -> Compiled:
     """Return `shifted` with each slack held at the value that is best for ``bits``.
 
     ``qubo`` is compiled with ``inequality="unbalanced"``, and so has no slack bits. A row that is
     d flips away from its side has its weight divided by 1 + 2d², or it would act as an equality.
     """
     qubo = shifted(qubo, weights, shifts)
-    layout, penalties = qubo._layout, qubo._penalties
+    layout, penalties = qubo.layout, qubo.penalties
     held = np.flatnonzero(layout.forms.form == Form.UNBALANCED)
     scaled, rows = layout.scaled, layout.grid.rows[held]
     unit, target = scaled.unit[held], penalties.target[held]
@@ -41,12 +41,12 @@ def hold_slack(qubo: Qubo, weights: Floats, shifts: Floats, bits: NDArray[np.int
     # min over s of (e + s + shift)², for a residual e, is met where −s = clip(e + shift).
     nearest = np.clip(penalties.residuals(bits.astype(float))[held] + shift, low, high)
     distance = np.minimum(nearest - low, high - nearest) * unit / qubo.row_scales[rows]
-    new = Weights(qubo._weights.weights.copy(), qubo._weights.multipliers.copy())
+    new = Weights(qubo.weights.weights.copy(), qubo.weights.multipliers.copy())
     new.weights[held] /= 1 + 2 * distance**2
     new.multipliers[held] = 2 * new.weights[held] * (shift - nearest)
     square, slope = penalties.square.copy(), penalties.slope.copy()
     square[held], slope[held] = 1.0, 0.0
-    result = replace(qubo, _weights=new, _penalties=replace(penalties, square=square, slope=slope))
+    result = replace(qubo, weights=new, penalties=replace(penalties, square=square, slope=slope))
     result.__dict__["decoder"] = qubo.decoder
     return result
 
@@ -54,8 +54,8 @@ def hold_slack(qubo: Qubo, weights: Floats, shifts: Floats, bits: NDArray[np.int
 class Expansion:
     """The energy near a state, ``E + gradient·δ + δᵀHδ/2``, without ever assembling H."""
 
-    def __init__(self, qubo: Qubo, bits: NDArray[np.int8]) -> None:
-        penalties, weights = qubo._penalties, qubo._weights.weights
+    def __init__(self, qubo: Compiled, bits: NDArray[np.int8]) -> None:
+        penalties, weights = qubo.penalties, qubo.weights.weights
         self.state = state = bits.astype(float)
         self._rows, self._columns = penalties.matrix, penalties.matrix.T.tocsr()
         self._curvature = 2 * weights * penalties.square
@@ -64,7 +64,7 @@ class Expansion:
         ends = np.concatenate([terms.first, terms.second])
         others = np.concatenate([terms.second, terms.first])
         self._products = csr_array((np.tile(terms.value, 2), (ends, others)), (len(state),) * 2)
-        slopes = weights * penalties.slope + qubo._weights.multipliers
+        slopes = weights * penalties.slope + qubo.weights.multipliers
         slopes += self._curvature * penalties.residuals(state)
         self.gradient = penalties.cost + self._columns @ slopes + self._products @ state
 

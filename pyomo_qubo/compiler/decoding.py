@@ -114,10 +114,10 @@ class Decoder:
     def decode(self, sample: Any) -> Solution:
         """Decode and check one sample: a mapping from bit to value, or a sequence in bit order.
 
-        Spins (−1 and +1) are taken too. Of a dimod ``SampleSet``, the best feasible sample is
-        returned or, failing that, the one that breaks the fewest constraints.
+        Spins (−1 and +1) are taken too. Of a stack or a dimod ``SampleSet``, the best feasible
+        sample is returned or, failing that, the one that breaks the fewest constraints.
         """
-        points = self.values(_as_bits(sample, self.matrix.shape[1]))
+        points = self.values(as_bits(sample, self.matrix.shape[1]))
         broken = np.count_nonzero(self.program.violations(points), axis=1)
         return Solution(self, points[np.lexsort((self.program.costs(points), broken))[0]])
 
@@ -129,21 +129,22 @@ def _broken(program: Program, point: Floats) -> dict[str, float]:
     }
 
 
-def _as_bits(sample: Any, count: int) -> Floats:
-    """Return a stack of samples in bit order."""
+def as_bits(sample: Any, count: int) -> Floats:
+    """Return one sample, a stack of them or a ``SampleSet`` as a stack in bit order."""
     if hasattr(sample, "record"):
         labels, rows = list(sample.variables), np.asarray(sample.record.sample, dtype=float)
         if not len(rows) and count:
             raise ValueError("The sample set is empty.")
         rows = rows if len(rows) else np.zeros((1, 0))
     elif hasattr(sample, "_fields") and hasattr(sample, "sample"):  # such as SampleSet.first
-        return _as_bits(sample.sample, count)
+        return as_bits(sample.sample, count)
     elif isinstance(sample, Mapping):
         labels, rows = list(sample), np.array([list(sample.values())], dtype=float)
     else:
-        labels, rows = list(range(count)), np.asarray(sample, dtype=float)[None]
-        if rows.shape != (1, count):
-            raise ValueError(f"A sample has {count} bits. This one has the shape {rows.shape[1:]}.")
+        labels, rows = list(range(count)), np.array(sample, dtype=float, ndmin=2)
+        if rows.shape[1:] != (count,) or not len(rows):
+            shape = np.shape(sample)
+            raise ValueError(f"A sample has {count} bits. This one has the shape {shape}.")
     # JSON turns the labels into text, and an LP file calls bit 7 "b7".
     place = {str(label).removeprefix("b"): k for k, label in enumerate(labels)}
     order = [place.get(str(bit), -1) for bit in range(count)]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_qubo.compiler.decoding import Decoder
+from pyomo_qubo.compiler.decoding import Decoder, Solution
 from pyomo_qubo.errors import ModelError
 from pyomo_qubo.program.program import Floats, Helper, Products, Program
 
@@ -35,7 +35,18 @@ def map_text(decoder: Decoder, bit_names: list[str], offset: float) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def read_map(path: str | os.PathLike[str]) -> Decoder:
+class QuboMap:
+    """The way from a written QUBO's samples back to its model. Made by `read_map`."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        self._decoder = decoder
+
+    def decode(self, sample: Any) -> Solution:
+        """Decode and check a sample, as ``Qubo.decode`` does."""
+        return self._decoder.decode(sample)
+
+
+def read_map(path: str | os.PathLike[str]) -> QuboMap:
     """Read the map that ``Qubo.write`` left; its ``decode(sample)`` needs no model.
 
     ``path`` is the map's own, or that of the QUBO beside it.
@@ -48,10 +59,12 @@ def read_map(path: str | os.PathLike[str]) -> Decoder:
         raise ModelError(f"{path}: not valid JSON ({error}).") from None
     if not isinstance(document, dict) or document.get("kind") != _KIND:
         raise ModelError(f"{path}: not a map written by pyomo-qubo.")
-    if document.get("format") != _FORMAT:
+    if type(version := document.get("format")) is not int or version < 1:
+        raise ModelError(f"{path}: the map is damaged (its format is {version!r}). Write it again.")
+    if version > _FORMAT:
         raise ModelError(
-            f"{path}: the map has format {document.get('format')!r}, and this release reads "
-            f"format {_FORMAT}. Upgrade pyomo-qubo."
+            f"{path}: the map has format {version}, and this release reads format {_FORMAT}. "
+            "Upgrade pyomo-qubo."
         )
     try:
         program = _load_program(document["model"])
@@ -66,7 +79,7 @@ def read_map(path: str | os.PathLike[str]) -> Decoder:
         decoder.decode(np.zeros(len(document["bits"])))
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise ModelError(f"{path}: the map is damaged ({error!r}). Write it again.") from None
-    return decoder
+    return QuboMap(decoder)
 
 
 def _store_program(program: Program) -> dict[str, Any]:

@@ -40,7 +40,7 @@ class ConstraintReport:
     exact: bool
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Report:
     """The size and quality of a QUBO. ``print`` it for a table.
 
@@ -54,8 +54,8 @@ class Report:
     num_couplings: int
     coefficient_range: tuple[float, float]
     notes: tuple[str, ...]
-    _names: Sequence[str] = field(repr=False, compare=False)
-    _describe: Callable[[list[int]], ConstraintReport] = field(repr=False, compare=False)
+    _names: Sequence[str] = field(compare=False)
+    _describe: Callable[[list[int]], ConstraintReport] = field(compare=False)
 
     @property
     def exact(self) -> bool:
@@ -91,6 +91,8 @@ class Report:
             *(f"  - {note}" for note in self.notes),
         ]
         return "\n".join([*lines, "", *self._table()] if self._names else lines)
+
+    __repr__ = __str__
 
     def _table(self) -> list[str]:
         # A model read from a file has all its rows in one component; singly they say more.

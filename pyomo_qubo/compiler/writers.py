@@ -14,12 +14,12 @@ from pyomo_qubo.compiler.map_file import MAP_SUFFIX, map_text
 from pyomo_qubo.files import replacing
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 _CHUNK = 100_000
 
 
-def check_format(path: str | os.PathLike[str]) -> Callable[[Qubo, BinaryIO], None]:
+def check_format(path: str | os.PathLike[str]) -> Callable[[Compiled, BinaryIO], None]:
     """Return the writer for the ending of ``path``."""
     writers = {".bqm": _dimod, ".qubo": _qbsolv, ".mtx": _matrix_market, ".lp": _lp}
     if (writer := writers.get(Path(path).suffix.lower())) is None:
@@ -30,7 +30,7 @@ def check_format(path: str | os.PathLike[str]) -> Callable[[Qubo, BinaryIO], Non
     return writer
 
 
-def write_qubo(qubo: Qubo, path: str | os.PathLike[str]) -> None:
+def write_qubo(qubo: Compiled, path: str | os.PathLike[str]) -> None:
     writer = check_format(path)
     # Both files are written in full before either takes the place of an old one.
     with replacing(path) as stream, replacing(os.fspath(path) + MAP_SUFFIX) as beside:
@@ -39,12 +39,12 @@ def write_qubo(qubo: Qubo, path: str | os.PathLike[str]) -> None:
         beside.write(map_text(qubo.decoder, qubo.bit_names, qubo.coefficients.offset).encode())
 
 
-def _dimod(qubo: Qubo, stream: BinaryIO) -> None:
+def _dimod(qubo: Compiled, stream: BinaryIO) -> None:
     with qubo.bqm.to_file() as source:
         shutil.copyfileobj(source, stream)
 
 
-def _qbsolv(qubo: Qubo, stream: BinaryIO) -> None:
+def _qbsolv(qubo: Compiled, stream: BinaryIO) -> None:
     linear, first, second, values, offset = qubo.coefficients
     count, bits = len(linear), np.arange(len(linear))
     stream.write(f"c offset {offset!r}\np qubo 0 {count} {count} {len(values)}\n".encode())
@@ -53,7 +53,7 @@ def _qbsolv(qubo: Qubo, stream: BinaryIO) -> None:
         _lines(stream, lambda i, j, q: f"{i} {j} {_positional(q)}\n", *columns)
 
 
-def _matrix_market(qubo: Qubo, stream: BinaryIO) -> None:
+def _matrix_market(qubo: Compiled, stream: BinaryIO) -> None:
     matrix, offset = qubo.matrix()
     entries = matrix.tocoo()
     stream.write(
@@ -65,7 +65,7 @@ def _matrix_market(qubo: Qubo, stream: BinaryIO) -> None:
     _lines(stream, "{} {} {!r}\n".format, entries.row + 1, entries.col + 1, entries.data)
 
 
-def _lp(qubo: Qubo, stream: BinaryIO) -> None:
+def _lp(qubo: Compiled, stream: BinaryIO) -> None:
     linear, first, second, values, offset = qubo.coefficients
     bits = np.arange(len(linear))
     stream.write(b"Minimize\n energy:\n")

@@ -15,8 +15,8 @@ from pyomo_qubo.errors import ModelError
 from pyomo_qubo.spelling import check_names
 
 if TYPE_CHECKING:
+    from pyomo_qubo.compiler.compiled import Compiled
     from pyomo_qubo.compiler.decoding import Solution
-    from pyomo_qubo.compiler.qubo import Qubo
 
 _REPLACED = (
     pyo.Objective,
@@ -38,13 +38,14 @@ class QuboTransformation(Transformation):
 
     def _apply_to(self, model: Any, reverse: Any = None, **options: Any) -> Any:
         from pyomo_qubo.compiler.compile import to_qubo
+        from pyomo_qubo.compiler.qubo import compiled_of
 
         if reverse is not None:
             return self._reverse(model, reverse)
         check_names(options, list(signature(to_qubo).parameters)[1:], "option")
         if "transformed" in model.private_data("pyomo_qubo"):
             raise ModelError(f"Model '{model.name}' is a QUBO already. Reverse that first.")
-        qubo = to_qubo(model, **options)
+        qubo = compiled_of(to_qubo(model, **options))
         block, bits = _qubo_block(qubo)
         replaced = list(model.component_data_objects(_REPLACED, active=True))
         model.add_component(unique_component_name(model, "qubo"), block)
@@ -83,7 +84,7 @@ class QuboTransformation(Transformation):
             getattr(component, "_activate_without_unfixing_indicator", component.activate)()
 
 
-def _qubo_block(qubo: Qubo) -> tuple[Any, list[Any]]:
+def _qubo_block(qubo: Compiled) -> tuple[Any, list[Any]]:
     own = qubo.decoder.binaries()
     block = pyo.Block(concrete=True)
     block.bit = pyo.Var([bit for bit in range(qubo.num_bits) if bit not in own], domain=pyo.Binary)

@@ -97,6 +97,9 @@ class Program:
     bounds are infinite. A maximisation is stored negated, with ``maximize`` set.
 
     Soft rows are priced in the cost. ``soft`` then holds them, and the cost without their price.
+
+    Public are the fields from ``cost`` to ``maximize``, ``num_variables`` and ``num_rows``. All
+    other members are internal to this package, and may change in any release.
     """
 
     cost: Floats

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     import dimod
 
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 Bits = NDArray[np.int8]
 
@@ -59,13 +60,23 @@ class Sampler(ABC):
         """About how many bits one call can take as blocks side by side, if it should be filled."""
         return None
 
-    def sweep_work(self, qubo: Qubo) -> float:
+    @property
+    def max_block_bits(self) -> int | None:
+        """The largest block that is sure to fit, if there is such a limit."""
+        return None
+
+    @property
+    def calls_left(self) -> int | None:
+        """About how many more calls the budget covers, if there is one."""
+        return None
+
+    def sweep_work(self, qubo: Compiled) -> float:
         """Return about how many terms one sweep over ``qubo`` touches."""
         return self.sweep_cost * (20 * qubo.num_bits + qubo.num_couplings + 1)
 
     def sample(
         self,
-        qubo: Qubo,
+        qubo: Compiled,
         *,
         num_reads: int,
         num_sweeps: int,
@@ -95,7 +106,7 @@ class Sampler(ABC):
         return self._sample(qubo, hints)
 
     @abstractmethod
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         """Sample a QUBO of at least one bit."""
 
     def close(self) -> None:  # noqa: B027 (most samplers hold nothing)
@@ -106,6 +117,21 @@ class Sampler(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def check_effort(given: Mapping[str, Any]) -> None:
+    """Raise for a bad count of reads or sweeps, or range of temperatures, among ``given``."""
+    for key in ("num_reads", "num_sweeps"):
+        if not (isinstance(count := given.get(key, 1), Integral) and int(count) > 0):
+            raise ValueError(f"The sampler option {key!r} must be a whole number above 0.")
+    if (betas := given.get("beta_range")) is not None:
+        try:
+            hot, cold = betas
+            valid = 0 < hot < np.inf and 0 < cold < np.inf
+        except (TypeError, ValueError):
+            valid = False
+        if not valid:
+            raise ValueError("The sampler option 'beta_range' must be two numbers above 0.")
 
 
 def usable_seed(seed: int) -> int:

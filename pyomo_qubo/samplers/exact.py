@@ -14,7 +14,7 @@ from pyomo_qubo.spelling import check_names
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
     from pyomo_qubo.program.program import Floats
 
 MAX_DENSE_BITS = 30
@@ -33,7 +33,7 @@ class ExactSampler(Sampler):
         super().__init__(name, options)
         self.info["complete"] = True
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         count = qubo.num_bits
         # A graph of treewidth w has fewer than w·n edges.
         if MAX_TREEWIDTH < count <= MAX_SPARSE_BITS and qubo.num_couplings < MAX_TREEWIDTH * count:
@@ -55,7 +55,7 @@ class ExactSampler(Sampler):
             )
         return self._enumerate(qubo, hints)
 
-    def _enumerate(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _enumerate(self, qubo: Compiled, hints: Hints) -> Bits:
         started, count = time.perf_counter(), qubo.num_bits
         linear, first, second, values, _ = qubo.coefficients
         matrix = np.diag(linear)

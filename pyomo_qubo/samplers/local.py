@@ -8,7 +8,6 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from pyomo_qubo.samplers.base import Bits, Hints, Sampler, SamplerError, bits_of
 from pyomo_qubo.spelling import check_names
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 # Ocean's loops cannot be interrupted, so reads go in batches of about a fifth of a second.
 _TERMS_PER_BATCH = 400_000_000
@@ -54,7 +53,7 @@ class DimodSampler(Sampler):
             # Ocean's samplers ignore misspelt keywords in silence.
             check_names(options, self.declared, f"sampler option of {name}")
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         parameters = self._parameters(qubo, hints)
         try:
             sampleset = self.child.sample(qubo.bqm, **parameters)
@@ -65,7 +64,7 @@ class DimodSampler(Sampler):
             sampleset = sampleset.truncate(most)
         return bits_of(sampleset, qubo.num_bits)
 
-    def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
+    def _parameters(self, qubo: Compiled, hints: Hints) -> dict[str, Any]:
         offered: dict[str, Any] = {"num_reads": hints.num_reads, "seed": hints.seed}
         if self.options.get("beta_schedule_type") != "custom":
             offered |= {"num_sweeps": hints.num_sweeps, "beta_range": hints.beta_range}
@@ -81,15 +80,12 @@ class _OceanSampler(DimodSampler):
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         super().__init__(name, options, self._open())
-        for key in ("num_reads", "num_sweeps"):
-            if not (isinstance(count := options.get(key, 1), Integral) and int(count) > 0):
-                raise ValueError(f"The sampler option {key!r} must be a whole number above 0.")
         self.num_reads = self.options.pop("num_reads", None)
 
     @abstractmethod
     def _open(self) -> Any: ...
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         num_reads = self.num_reads or hints.num_reads
         num_sweeps = self.options.get("num_sweeps") or hints.num_sweeps
         size = max(1, int(_TERMS_PER_BATCH / num_sweeps / self.sweep_work(qubo)))
@@ -107,7 +103,7 @@ class _OceanSampler(DimodSampler):
                 break
         return np.concatenate(batches)
 
-    def _sample_batch(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample_batch(self, qubo: Compiled, hints: Hints) -> Bits:
         return super()._sample(qubo, hints)
 
 
@@ -117,7 +113,7 @@ class NealSampler(_OceanSampler):
     def _open(self) -> Any:
         return SimulatedAnnealingSampler()
 
-    def _sample_batch(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample_batch(self, qubo: Compiled, hints: Hints) -> Bits:
         if self.options:
             return super()._sample_batch(qubo, hints)
         # The kernel behind SimulatedAnnealingSampler: on a small QUBO, building the dimod model
@@ -154,11 +150,11 @@ class TabuSearchSampler(_OceanSampler):
     def _open(self) -> Any:
         return TabuSampler()
 
-    def sweep_work(self, qubo: Qubo) -> float:
+    def sweep_work(self, qubo: Compiled) -> float:
         # Each call also fills and copies a dense matrix.
         return self.sweep_cost * 20 * qubo.num_bits + qubo.num_bits**2 + 1
 
-    def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
+    def _parameters(self, qubo: Compiled, hints: Hints) -> dict[str, Any]:
         if qubo.num_bits > MAX_TABU_BITS:
             raise TooLargeError(
                 f"qubo.tabu takes up to {MAX_TABU_BITS:,} bits; this QUBO has {qubo.num_bits:,}. "
@@ -189,14 +185,14 @@ class QuantumAnnealingSampler(_OceanSampler):
     def _open(self) -> Any:
         return PathIntegralAnnealingSampler()
 
-    def _parameters(self, qubo: Qubo, hints: Hints) -> dict[str, Any]:
+    def _parameters(self, qubo: Compiled, hints: Hints) -> dict[str, Any]:
         parameters = super()._parameters(qubo, hints)
         # The state follows exp(−Hp·H + Hd·Σσx). Ocean's default, Hd = 0, is classical annealing.
         betas = _betas(
             replace(
                 hints,
                 num_sweeps=parameters.pop("num_sweeps", hints.num_sweeps),
-                beta_range=parameters.pop("beta_range", hints.beta_range),
+                beta_range=parameters.pop("beta_range", None) or hints.beta_range,
             )
         )
         betas = parameters.get("Hp_field", betas)

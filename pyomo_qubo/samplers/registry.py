@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
-from pyomo_qubo.samplers.base import Sampler
+from pyomo_qubo.samplers.base import Sampler, check_effort
 from pyomo_qubo.spelling import check_names
 
 # Each entry is called with (name, options), and imported only then.
@@ -23,17 +23,9 @@ SAMPLERS = {
 }
 
 
-def open_sampler(sampler: Any, *, sampler_options: Mapping[str, Any] | None = None) -> Sampler:
-    """Return a context manager whose ``sample(qubo, ...)`` gives an array of reads × bits.
-
-    Parameters
-    ----------
-    sampler
-        A name such as ``"qubo.neal"`` or ``"qubo.qpu"``, or any dimod sampler.
-    sampler_options
-        Keywords for the sampler itself. They win over the hints given to ``sample``.
-    """
-    options = sampler_options or {}
+def make_sampler(sampler: Any, options: Mapping[str, Any]) -> Sampler:
+    """Return the sampler of this name, or an adapter for a dimod sampler."""
+    check_effort(options)
     if isinstance(sampler, str):
         check_names([sampler], SAMPLERS, "sampler")
         name = "qubo.neal" if sampler == "qubo" else sampler

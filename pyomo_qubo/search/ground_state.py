@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import warnings
 
-from pyomo_qubo.compiler.compile import to_qubo
+from pyomo_qubo.compiler.compile import compile_program
+from pyomo_qubo.compiler.options import Options
 from pyomo_qubo.errors import QuboWarning
-from pyomo_qubo.samplers.registry import open_sampler
+from pyomo_qubo.samplers.registry import make_sampler
 from pyomo_qubo.search.refinement import Refiner
 from pyomo_qubo.search.run import Run
 
@@ -18,13 +19,13 @@ _MANY_ROUNDS = 1_000_000
 def ground_state(run: Run) -> None:
     settings = run.settings
     penalty = "safe" if settings.penalty == "adaptive" else settings.penalty
-    sampler = open_sampler("qubo.exact", sampler_options=settings.sampler_options)
+    sampler = make_sampler("qubo.exact", settings.sampler_options)
     run.info.update(sampler=sampler.info, classical_steps=["presolve"])
     for _ in run.steps(_MANY_ROUNDS):
         program = run.program
         with run.timer("compile"), warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", QuboWarning)
-            qubo = to_qubo(program, penalty=penalty, **settings.compile_options)
+            qubo = compile_program(program, Options(**settings.compile_options), penalty)
         for doubt in doubts:
             warnings.warn(doubt.message, stacklevel=1)
         with run.timer("sample"):
@@ -37,7 +38,7 @@ def ground_state(run: Run) -> None:
                 time_limit=run.remaining,
             )
         run.record(qubo, bits)
-        run.weights = qubo.weights
+        run.weights = qubo.row_weights
         points = qubo.values(bits)
         lowest_is_feasible = run.offer(points)[qubo.energies(bits).argmin()]
         if not sampler.info["complete"]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_qubo.compiler.compile import to_qubo
+from pyomo_qubo.compiler.compile import compile_program
+from pyomo_qubo.compiler.compiled import Compiled
 from pyomo_qubo.compiler.conditioning import Expansion
-from pyomo_qubo.compiler.qubo import Qubo
+from pyomo_qubo.compiler.options import Options
 from pyomo_qubo.program.program import Bools, Ints
 from pyomo_qubo.samplers.base import Bits, Hints, Sampler
 from pyomo_qubo.search.penalty_loop import PenaltyLoop, sampler_for
@@ -31,18 +32,18 @@ class Decomposer(Sampler):
         self._run, self._child, self._size = run, child, max_bits
         run.info["subproblems"] = 0
 
-    def sweep_work(self, qubo: Qubo) -> float:
+    def sweep_work(self, qubo: Compiled) -> float:
         size = min(qubo.num_bits, self._size)
         return self._child.sweep_cost * (20 * size + size**2 / 8 + 1)
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         run, child = self._run, self._child
         state = np.zeros(qubo.num_bits, np.int8) if hints.initial is None else hints.initial[0]
         with run.timer("decompose"):
             expansion = Expansion(qubo, state)
             blocks = self._blocks(expansion)
             free = np.concatenate(blocks)
-            part = to_qubo(expansion.clamped(blocks), penalty=np.zeros(0), presolve=False)
+            part = compile_program(expansion.clamped(blocks), Options(presolve=False), np.zeros(0))
         with run.timer("sample"):
             bits = child.sample(
                 part,
@@ -70,7 +71,7 @@ class Decomposer(Sampler):
     def _blocks(self, expansion: Expansion) -> list[Ints]:
         count = len(expansion.state)
         room = self._child.capacity or self._size
-        size = min(self._size, getattr(self._child, "max_block_bits", room), room, count)
+        size = min(self._size, self._child.max_block_bits or room, room, count)
         available = np.ones(count, bool)
         return [
             related_bits(expansion, size, available, self._run.rng)

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from pyomo_qubo.compiler.compile import to_qubo
+from pyomo_qubo.compiler.compile import compile_program
+from pyomo_qubo.compiler.compiled import Compiled
 from pyomo_qubo.compiler.conditioning import hold_slack, shifted
-from pyomo_qubo.compiler.qubo import Qubo
+from pyomo_qubo.compiler.options import Options
 from pyomo_qubo.program.program import Floats
 from pyomo_qubo.samplers.base import Bits, Sampler
-from pyomo_qubo.samplers.registry import open_sampler
+from pyomo_qubo.samplers.registry import make_sampler
 from pyomo_qubo.search.refinement import Refiner
 from pyomo_qubo.search.run import Run
 from pyomo_qubo.search.walk import FAR, FRESH, NEAR, Style, Walk
@@ -38,7 +39,7 @@ def sampler_for(run: Run, default: str) -> Sampler:
     settings, before = run.settings, run.elapsed
     chosen = default if settings.sampler is None else settings.sampler
     with run.timer("load"):
-        sampler = open_sampler(chosen, sampler_options=settings.sampler_options)
+        sampler = make_sampler(chosen, settings.sampler_options)
     spent = run.elapsed - before
     run.warm_up(lambda: spent if sampler.remote else 0.0)
     run.info["sampler"] = sampler.info
@@ -99,17 +100,19 @@ class PenaltyLoop:
         """Set ``qubo``, and ``lean`` if there is a use for the same QUBO without slack bits."""
         run = self.run
         program, options = run.program, dict(run.settings.compile_options)
-        options["penalty"] = np.ones(program.num_rows) if self.adaptive else run.settings.penalty
+        penalty = np.ones(program.num_rows) if self.adaptive else run.settings.penalty
         if self.sampler.max_bits is not None:
             options["max_couplings"] = math.inf  # it is never assembled
         with run.timer("compile"):
-            self.qubo = to_qubo(program, **options)
-            self.lean: Qubo | None = None
+            self.qubo = compile_program(program, Options(**options), penalty)
+            self.lean: Compiled | None = None
             if self.chained and self.adaptive and "inequality" not in options:
-                lean = to_qubo(program, inequality="unbalanced", **options)
+                lean = compile_program(
+                    program, Options(inequality="unbalanced", **options), penalty
+                )
                 self.lean = lean if lean.num_bits < self.qubo.num_bits else None
             self.fixed_weights = (
-                program.choices.penalty if self.adaptive else dict(enumerate(self.qubo.weights))
+                program.choices.penalty if self.adaptive else dict(enumerate(self.qubo.row_weights))
             )
             self.sweep_work = self.sampler.sweep_work(self.qubo)
         bits = max((self.lean or self.qubo).num_bits, 1)
@@ -153,7 +156,7 @@ class PenaltyLoop:
             walk.point = points[0]
         return _distinct(points)[: max(1, len(points) // 4 // self.blocks)]
 
-    def _weighted(self, walk: Walk, start: Floats | None) -> tuple[Qubo, Bits | None]:
+    def _weighted(self, walk: Walk, start: Floats | None) -> tuple[Compiled, Bits | None]:
         """Return the QUBO of the walk's next step, and the state to start from."""
         weights, shifts = walk.prices.weights, walk.prices.shifts
         if self.lean is not None and (start is not None or self.sampler.max_bits is not None):

@@ -20,7 +20,7 @@ from pyomo_qubo.program.program import Bools, Floats, Program
 from pyomo_qubo.program.tolerance import TOLERANCE
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
     from pyomo_qubo.samplers.base import Bits
 
 POOL_SIZE = 10
@@ -101,7 +101,7 @@ class Run:
         self.info: dict[str, Any] = {}  # "method", "sampler", "bits", "couplings", ...
         self.proved = False  # the best answer is optimal or, if there is none, none exists
         self.weights: Floats | None = None  # one for each of the first rows of `program`
-        self.samples: tuple[Qubo, Bits] | None = None  # the last call of a sampler
+        self.samples: tuple[Compiled, Bits] | None = None  # the last call of a sampler
         self._separate = separate
         self._report = report
         self._started = time.perf_counter() if started is None else started
@@ -175,7 +175,7 @@ class Run:
         with self.timer("load"):
             self._started += load() or 0.0
 
-    def record(self, qubo: Qubo, bits: Bits) -> None:
+    def record(self, qubo: Compiled, bits: Bits) -> None:
         """Note a call of a sampler for the results."""
         self.samples = qubo, bits
         if qubo.num_bits >= self.info.get("bits", 0):

@@ -13,6 +13,7 @@ from benchmarks import generated_models
 from benchmarks.general_models import best_known, load, quadratic_assignment
 from benchmarks.general_peers import linearised, shortest_plan
 from benchmarks.instances import random_instance
+from pyomo_qubo.compiler.qubo import compiled_of
 from pyomo_qubo.search.annealer.landscape import Landscape
 from tests.annealer.programs import annealed, feasible_points, random_program
 from tests.solvers.cases import knapsack, optimum_of
@@ -105,7 +106,7 @@ def test_an_objective_written_as_a_variable_is_minimised_out():
     model.total = pyo.Var()
     model.defined = pyo.Constraint(expr=2 * model.total == 2 * model.profit.expr)
     model.profit.expr = model.total
-    assert len(Landscape(pyomo_qubo.to_qubo(model, precision=1).program).columns) == 20
+    assert len(Landscape(compiled_of(pyomo_qubo.to_qubo(model, precision=1)).program).columns) == 20
     assert_reaches(model, best)
 
 
@@ -175,4 +176,4 @@ def test_the_sampler_returns_bits_of_the_qubo():
         assert (bits == sampler.sample(qubo, **hints)).all()
         assert len(sampler.sample(qubo, **hints, time_limit=0.0, initial=bits)) == 1
     assert bits.shape == (5, qubo.num_bits)
-    assert qubo.energies(bits).min() == pytest.approx(-optimum_of(model))
+    assert compiled_of(qubo).energies(bits).min() == pytest.approx(-optimum_of(model))

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from pyomo_qubo import Program, to_qubo
+from pyomo_qubo.compiler.qubo import compiled_of
 from pyomo_qubo.program.program import Products
 
 HINTS = {"num_reads": 30, "num_sweeps": 10, "beta_range": (0.1, 1.0), "seed": 0}
@@ -46,7 +47,7 @@ def block_energies(qubo, bits, samples):
     """Return the energy of one block in each sample."""
     alone = np.zeros((len(samples), qubo.num_bits), np.int8)
     alone[:, bits] = samples
-    return qubo.energies(alone)
+    return compiled_of(qubo).energies(alone)
 
 
 def ground_energy(qubo, bits):

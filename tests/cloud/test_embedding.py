@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from minorminer.utils.diagnostic import verify_embedding
 
+from pyomo_qubo.compiler.qubo import compiled_of
 from pyomo_qubo.samplers.cloud.blocks import Blocks
 from pyomo_qubo.samplers.cloud.chip import Chip, ideal_chip
 from pyomo_qubo.samplers.cloud.embedding import DoesNotEmbedError, Embedder
@@ -17,9 +18,13 @@ CHIPS = [("chimera", 10), ("pegasus", 6), ("zephyr", 4)]
 RANGES = {"h_range": (-4, 4), "j_range": (-1, 1), "extended_j_range": (-2, 1)}
 
 
+def blocks_of(qubo):
+    return Blocks(compiled_of(qubo))
+
+
 def embed(qubo, chip, **options):
     options = {"timeout": 60, "seed": 0, "max_sheets": 50} | options
-    embedding = Embedder(chip).embed(Blocks(qubo), **options)
+    embedding = Embedder(chip).embed(blocks_of(qubo), **options)
     source = nx.Graph(list(qubo.bqm.quadratic))
     source.add_nodes_from(range(qubo.num_bits))
     placed, edges = [], 0
@@ -94,13 +99,15 @@ def test_an_embedding_serves_only_qubos_whose_couplings_it_holds():
     chip = Chip(damaged_graph("pegasus", 6))
     path = np.arange(39)
     embedding = embed(qubo_of(np.ones(40), path, path + 1, np.ones(39)), chip)
-    assert embedding.serves(Blocks(qubo_of(-np.ones(40), path[5:], path[5:] + 1, path[5:])), chip)
-    assert not embedding.serves(Blocks(random_blocks([40])[0]), chip)
-    assert not embedding.serves(Blocks(qubo_of(np.ones(41), path, path + 1, np.ones(39))), chip)
+    assert embedding.serves(
+        blocks_of(qubo_of(-np.ones(40), path[5:], path[5:] + 1, path[5:])), chip
+    )
+    assert not embedding.serves(blocks_of(random_blocks([40])[0]), chip)
+    assert not embedding.serves(blocks_of(qubo_of(np.ones(41), path, path + 1, np.ones(39))), chip)
 
 
 def physical_problem(qubo, chip):
-    blocks = Blocks(qubo)
+    blocks = blocks_of(qubo)
     (sheet,) = embed(qubo, chip).sheets
     return PhysicalProblem(blocks, sheet, chip, torques(blocks), RANGES)
 
@@ -146,5 +153,5 @@ def test_every_block_up_to_the_promised_size_is_placed_without_a_search(topology
     largest = embedder.crossbar.largest_block
     assert largest > embedder.crossbar.side / 3
     for bits in range(2, largest + 1):
-        blocks = Blocks(random_blocks([bits])[0])
+        blocks = blocks_of(random_blocks([bits])[0])
         assert embedder.embed(blocks, timeout=0, seed=0, max_sheets=1).serves(blocks, embedder.chip)

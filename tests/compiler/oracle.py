@@ -8,6 +8,7 @@ import pytest
 from dwave.samplers import TreeDecompositionSolver
 
 from pyomo_qubo import to_qubo
+from pyomo_qubo.compiler.qubo import compiled_of
 
 
 def model_of(objective=None, *rows, sense=pyo.minimize, **domains):
@@ -66,14 +67,15 @@ def feasible_points(model, names, holds=rows_hold):
 def assert_exact(model, qubo=None, holds=rows_hold, **options):
     """Check: no penalty on the feasible points, some on all others, and optimal ground states."""
     qubo = qubo or to_qubo(model, **options)
-    columns = qubo.decoder.columns
+    inside = compiled_of(qubo)
+    columns = inside.decoder.columns
     truth = feasible_points(model, columns, holds)
     samples, energies = all_energies(qubo)
-    assert energies == pytest.approx(qubo.energies(samples), rel=1e-9, abs=1e-6)
+    assert energies == pytest.approx(inside.energies(samples), rel=1e-9, abs=1e-6)
     values = qubo.values(samples)
     points = [tuple(point) for point in values[:, list(columns.values())].tolist()]
     # Bits that are not a valid pattern may decode to a good point, so they are told by penalty.
-    penalties = qubo._penalties.at(samples.astype(float))
+    penalties = inside.penalties.at(samples.astype(float))
     assert penalties.min(initial=0) > -1e-9
     free = np.flatnonzero(penalties.sum(axis=1) < 1e-9)
     assert {points[k] for k in free} == set(truth)

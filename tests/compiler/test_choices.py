@@ -18,6 +18,7 @@ from pyomo_qubo import (
 )
 from pyomo_qubo.compiler.exact_cover import compile_exact_cover
 from pyomo_qubo.compiler.presolve import presolve
+from pyomo_qubo.compiler.qubo import compiled_of
 from pyomo_qubo.program.from_pyomo import read_pyomo
 from tests.compiler.oracle import all_energies, all_samples, assert_exact, ground_state, model_of
 
@@ -88,18 +89,18 @@ def test_one_number_gives_the_textbook_hamiltonian():
     a, b, c, low, high = samples.T.astype(float)
     squares = (2 * a + 3 * b + 2 * c + low + 2 * high - 3) ** 2 + (0.5 * a + 0.5 * c - 0.5) ** 2
     assert energies == pytest.approx(3 * a - 2 * b + c + 7 * squares)
-    assert qubo.weights.tolist() == [7, 7]
+    assert compiled_of(qubo).row_weights.tolist() == [7, 7]
 
 
 def test_weights_by_suffix_and_by_mapping_and_the_report_on_them():
     model = assignment_model(3, 6)
-    safe = to_qubo(model).weights
+    safe = compiled_of(to_qubo(model)).row_weights
     with_suffix(model, "qubo_penalty", once=1e4)
     model.qubo_penalty[model.once[2]] = 0.5
     qubo = to_qubo(model, penalty={model.capacity[0]: 2e4, "once[3]": 3e4})
-    assert qubo.weights.tolist() == [1e4, 1e4, 0.5, 3e4, 1e4, 1e4, 2e4, *safe[7:]]
+    assert compiled_of(qubo).row_weights.tolist() == [1e4, 1e4, 0.5, 3e4, 1e4, 1e4, 2e4, *safe[7:]]
     assert qubo.report().notes == ("Weights not proved large enough: 'once[2]'.",)
-    assert set(to_qubo(model, penalty={model.capacity: 9}).weights[6:]) == {9}
+    assert set(compiled_of(to_qubo(model, penalty={model.capacity: 9})).row_weights[6:]) == {9}
     with pytest.raises(ModelError, match="Did you mean 'capacity'"):
         to_qubo(model, penalty={"capacty": 9})
 
@@ -115,7 +116,7 @@ def test_weights_by_suffix_and_by_mapping_and_the_report_on_them():
 )
 def test_safe_weights_follow_the_costs_nearby(objective, rows, bounds):
     qubo = assert_exact(model_of(objective, *rows))
-    assert qubo.weights == pytest.approx(1.1 * np.array(bounds))
+    assert compiled_of(qubo).row_weights == pytest.approx(1.1 * np.array(bounds))
 
 
 def test_unbalanced_has_no_slack_and_says_that_it_is_inexact():
@@ -136,11 +137,11 @@ def test_a_program_takes_weights_and_multipliers_by_row():
         row_lower=np.array([2, 1, -np.inf]),
         row_upper=side,
     )
-    qubo = to_qubo(program, penalty=np.ones(3), presolve=False).reweighted([3, 5, 7], [1, -2, 4])
+    qubo = compiled_of(to_qubo(program, penalty=np.ones(3), presolve=False))
+    qubo = qubo.reweighted([3, 5, 7], [1, -2, 4])
     samples, energies = all_energies(qubo)
     residuals = (samples @ matrix.T - side) * [1, 1, 0]
     assert (qubo.values(samples) == samples).all()
-    assert (qubo.residuals(samples) == residuals).all()
     assert (
         energies == samples @ program.cost + residuals**2 @ [3, 5, 0] + residuals @ [1, -2, 0]
     ).all()
@@ -152,7 +153,7 @@ def test_the_short_cut_for_exact_covers_gives_what_the_passes_give():
     model.capacity.deactivate()
     model.across = pyo.Constraint(expr=model.x[0, 0] + model.x[1, 0] + model.x[0, 1] == 1)
     short, passes = assert_exact(model, presolve=False), to_qubo(model)
-    assert compile_exact_cover(short.program, 100)
+    assert compile_exact_cover(compiled_of(short).program, 100)
     assert short.bqm == passes.bqm
     assert short.report().rows == passes.report().rows
 
@@ -160,7 +161,7 @@ def test_the_short_cut_for_exact_covers_gives_what_the_passes_give():
 def test_assembly_in_batches_gives_the_energies_of_the_formula():
     model = assignment_model(6, 220)
     model.cost.expr += sum(model.x[0, j] * model.x[5, j + 1] for j in range(200))
-    qubo = to_qubo(model, penalty=3)
+    qubo = compiled_of(to_qubo(model, penalty=3))
     samples = np.random.default_rng(0).integers(2, size=(3, qubo.num_bits), dtype=np.int8)
     assert qubo.bqm.num_interactions == qubo.num_couplings > 150_000
     assert (qubo.bqm.energies((samples, range(qubo.num_bits))) == qubo.energies(samples)).all()
@@ -180,6 +181,7 @@ def test_an_equality_without_a_common_unit_is_exact_too():
 def test_rounding_lets_no_infeasible_point_in_and_loses_at_most_the_precision(row, precision):
     model = model_of("a", row.format("pi*a + e*b - 2**0.5*c + 3**0.5*y"), y=(0, 2))
     qubo = to_qubo(model, precision=precision, presolve=False, inequality="slack", penalty=1)
+    qubo = compiled_of(qubo)
     program, samples = qubo.program, all_samples(qubo)
     points = np.unique(qubo.values(samples), axis=0)
     accepted = qubo.energies(qubo.encode_values(points)) - program.costs(points) < 1e-12

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_qubo import InfeasibleError, ModelError, to_qubo
+from pyomo_qubo.compiler.qubo import compiled_of
 from tests.compiler.oracle import assert_exact, ground_state, model_of
 
 MAX = {"sense": pyo.maximize}
@@ -54,7 +55,9 @@ def test_slack_of_an_at_least_row_spans_exactly_what_the_row_can_reach():
     qubo = to_qubo(model_of(*CASES["2 at-least row"][0]), presolve=False, inequality="slack")
     patterns = [[0, 0, 0, *((k >> np.arange(3)) & 1)] for k in range(8)]
     assert qubo.num_bits == 6
-    assert set(1 - qubo.residuals(patterns)[:, 0]) == set(range(7))
+    assert set(1 - compiled_of(qubo).penalties.residuals(np.array(patterns, float))[:, 0]) == set(
+        range(7)
+    )
 
 
 @pytest.mark.parametrize("options", FORMS)

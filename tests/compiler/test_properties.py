@@ -6,6 +6,7 @@ import pytest
 
 from pyomo_qubo import InfeasibleError, to_qubo
 from pyomo_qubo.compiler.options import ENCODINGS
+from pyomo_qubo.compiler.qubo import compiled_of
 from tests.compiler.oracle import assert_exact, feasible_points, ground_state
 
 
@@ -124,7 +125,7 @@ def test_with_continuous_variables_the_ground_state_is_feasible_and_near_the_opt
 def test_encoding_a_point_gives_it_back_with_the_best_slack(encoding):
     for seed in range(4000, 4012):
         model = random_model(seed, widest=40, degree=1 + seed % 2)
-        qubo = to_qubo(model, encoding=encoding, presolve=False)
+        qubo = compiled_of(to_qubo(model, encoding=encoding, presolve=False))
         program = qubo.program
         points = np.random.default_rng(seed).integers(
             program.lower, program.upper + 1, (50, len(program.lower))

@@ -6,6 +6,7 @@ from dwave.system import EmbeddingComposite
 from dwave.system.testing import MockDWaveSampler
 
 from pyomo_qubo import QuboWarning, SamplerError, open_sampler, to_qubo
+from pyomo_qubo.compiler.qubo import compiled_of
 from pyomo_qubo.samplers import local
 from tests.compiler.oracle import all_energies, model_of
 from tests.solvers.cases import Constant, knapsack
@@ -35,7 +36,7 @@ def test_a_sampler_reaches_the_ground_state_in_bit_order_and_repeats(sampler):
         assert np.array_equal(bits, opened.sample(qubo, **HINTS))
         assert not opened.remote
     assert bits.dtype == np.int8 and len(bits) == (3 if isinstance(sampler, Shuffling) else 20)
-    assert qubo.energies(bits).min() == pytest.approx(all_energies(qubo)[1].min())
+    assert compiled_of(qubo).energies(bits).min() == pytest.approx(all_energies(qubo)[1].min())
 
 
 def test_the_direct_call_of_oceans_kernel_gives_what_its_sampler_gives():
@@ -72,7 +73,7 @@ def test_exact_returns_the_lowest_states_in_order():
     qubo = to_qubo(knapsack(9), penalty=0.3)
     assert qubo.num_bits > 18  # more than one pass of the enumeration
     bits = open_sampler("qubo.exact").sample(qubo, **HINTS)
-    assert qubo.energies(bits) == pytest.approx(np.sort(all_energies(qubo)[1])[:20])
+    assert compiled_of(qubo).energies(bits) == pytest.approx(np.sort(all_energies(qubo)[1])[:20])
 
 
 def test_exact_takes_a_long_chain():

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_qubo import to_qubo
 from pyomo_qubo.compiler.conditioning import Expansion, hold_slack, shifted
+from pyomo_qubo.compiler.qubo import compiled_of
 from pyomo_qubo.samplers.local import NealSampler
 from tests.compiler.oracle import all_samples, model_of, rows_hold
 from tests.solvers.cases import Recorder, knapsack, optimum_of, solve, solve_to
@@ -24,13 +25,13 @@ def varied_model():
 def test_a_clamped_block_has_the_energy_differences_of_the_whole(encoding, seed):
     rng = np.random.default_rng(seed)
     qubo = to_qubo(varied_model(), encoding=encoding, presolve=False)
-    qubo = shifted(qubo, rng.random(4), rng.normal(size=4))
+    qubo = shifted(compiled_of(qubo), rng.random(4), rng.normal(size=4))
     state = rng.integers(2, size=qubo.num_bits, dtype=np.int8)
     block = np.sort(rng.choice(qubo.num_bits, 7, replace=False))
     part = to_qubo(Expansion(qubo, state).clamped([block]), penalty=np.zeros(0), presolve=False)
     states = np.tile(state, (2**7, 1))
     states[:, block] = all_samples(part)
-    assert np.ptp(qubo.energies(states) - part.energies(states[:, block])) < 1e-9
+    assert np.ptp(qubo.energies(states) - compiled_of(part).energies(states[:, block])) < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_held_slack_is_the_best_slack_of_the_state(row, side):
     states = all_samples(qubo).astype(np.int8)
     left = states @ [2, 3, 4, 1]
     for state, own in zip(states, left, strict=True):
-        held = hold_slack(qubo, np.array([3.0]), np.zeros(1), state)
+        held = hold_slack(compiled_of(qubo), np.array([3.0]), np.zeros(1), state)
         target = min(own, side) if "<" in row else max(own, side)
         weight = 3 / (1 + 2 * ((target - side) / 4) ** 2)
         expected = states.sum(axis=1) + weight * (left - target) ** 2

@@ -14,7 +14,7 @@ from pyomo_qubo.samplers.cloud.leap import Leap
 from pyomo_qubo.samplers.cloud.qpu import QpuSampler
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 
 class AutomaticSampler(QpuSampler):
@@ -35,7 +35,7 @@ class AutomaticSampler(QpuSampler):
         if self._leap is not None:
             self._leap.close()
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         with self._lock:
             if self._leap is None:
                 self.info["choice"] = "qpu"

@@ -12,13 +12,13 @@ from pyomo_qubo.program.program import Floats, Ints
 from pyomo_qubo.samplers.cloud.chip import pair_keys
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 
 class Blocks:
     """``Σ linear·x + Σ value·x[first]·x[second]``, with the couplings sorted by their keys."""
 
-    def __init__(self, qubo: Qubo) -> None:
+    def __init__(self, qubo: Compiled) -> None:
         self.num_bits = count = qubo.num_bits
         linear, first, second, value, _ = qubo.coefficients
         keys = pair_keys(first, second)

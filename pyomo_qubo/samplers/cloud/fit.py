@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from pyomo_qubo.compiler.qubo import Qubo, compiled_of
 from pyomo_qubo.samplers.cloud.blocks import Blocks
 from pyomo_qubo.samplers.cloud.chip import ideal_chip
 from pyomo_qubo.samplers.cloud.embedding import DoesNotEmbedError, Embedder
 from pyomo_qubo.samplers.cloud.options import Options
-
-if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +26,7 @@ def fit(qubo: Qubo, topology: str, *, timeout: float) -> Fit:
         return Fit(verdict="yes", detail="no bits")
     try:
         embedding = Embedder(ideal_chip(topology)).embed(
-            Blocks(qubo),
+            Blocks(compiled_of(qubo)),
             timeout=timeout,
             seed=0,
             max_sheets=Options().max_submissions,

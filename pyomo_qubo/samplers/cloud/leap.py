@@ -16,7 +16,7 @@ from pyomo_qubo.samplers.cloud.options import Options, read_options
 from pyomo_qubo.samplers.cloud.service import Service
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 
 class Leap:
@@ -38,7 +38,7 @@ class Leap:
     def calls_left(self) -> int:
         return self._budget.affordable("leap", self._last_seconds)
 
-    def sample_qubo(self, qubo: Qubo) -> Bits:
+    def sample_qubo(self, qubo: Compiled) -> Bits:
         self._check_sizes(variables=qubo.num_bits, biases=qubo.num_bits + qubo.num_couplings)
         return bits_of(self._run(self._service.sampler.sample, qubo.bqm), qubo.num_bits)
 
@@ -95,6 +95,6 @@ class LeapSampler(Sampler):
     def close(self) -> None:
         self._leap.close()
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         with self._lock:
             return self._leap.sample_qubo(qubo)

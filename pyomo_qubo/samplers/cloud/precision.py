@@ -11,17 +11,17 @@ from pyomo_qubo.samplers.cloud.blocks import Blocks
 from pyomo_qubo.samplers.cloud.physical import CONTROL_ERROR
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 
-def share_below_precision(qubo: Qubo, blocks: Blocks, units: Floats) -> float:
+def share_below_precision(qubo: Compiled, blocks: Blocks, units: Floats) -> float:
     """Return the share of the couplings, or of the objective if more, that the errors drown.
 
     ``units`` gives, for each bit, the Ising coefficient that is programmed as 1. The objective
     is counted apart because its terms are added to far larger ones of the penalties.
     """
     floor = CONTROL_ERROR * units
-    linear, first, _, value, _ = qubo.reweighted(np.zeros_like(qubo.weights)).coefficients
+    linear, first, _, value, _ = qubo.reweighted(np.zeros_like(qubo.row_weights)).coefficients
     # x = (1 + s)/2 halves a linear term and quarters a product.
     penalised = _share_below(blocks.value / 4, floor[blocks.first])
     objective = _share_below(np.r_[linear / 2, value / 4], np.r_[floor, floor[first]])

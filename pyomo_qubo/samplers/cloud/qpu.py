@@ -23,7 +23,7 @@ from pyomo_qubo.samplers.cloud.physical import CONTROL_ERROR, PhysicalProblem, t
 from pyomo_qubo.samplers.cloud.precision import share_below_precision
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 # Strong chains squeeze the problem into the noise, and weak ones break. The strength moves from
 # call to call so that the share of broken chains stays in this band.
@@ -82,7 +82,7 @@ class QpuSampler(Sampler):
     def close(self) -> None:
         self._machine.close()
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         with self._lock:
             self._machine.check_usable()
             self.budget.require("qpu", self._machine.seconds(1, 1))
@@ -168,7 +168,9 @@ class QpuSampler(Sampler):
         elif broken < _FEW_BREAKS * chains:
             self._strength = max(_WEAKEST, self._strength * 0.8)
 
-    def _check_precision(self, qubo: Qubo, blocks: Blocks, problems: list[PhysicalProblem]) -> None:
+    def _check_precision(
+        self, qubo: Compiled, blocks: Blocks, problems: list[PhysicalProblem]
+    ) -> None:
         units = np.zeros(blocks.num_bits)
         for problem in problems:
             units[problem.bits] = problem.units[blocks.block_of[problem.bits]]
