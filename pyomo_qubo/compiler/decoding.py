@@ -58,7 +58,8 @@ class Solution:
             if self._decoder.reading is None:
                 raise ModelError("This QUBO is not tied to a Pyomo model. Call load(model).")
             return self._decoder.reading.load(self._point)
-        variables = [(model.find_component(name), name) for name in self.values]
+        # Names are full ones, so in a block they are found from the top of its model.
+        variables = [(model.model().find_component(name), name) for name in self.values]
         for variable, name in variables:
             if variable is None or not hasattr(variable, "fixed"):
                 raise ModelError(f"Model '{model.name}' has no variable '{name}'.")

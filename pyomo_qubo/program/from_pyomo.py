@@ -64,18 +64,17 @@ class Reading:
         return point
 
     def assignments(self, point: Floats) -> ComponentMap:
-        """Return the value that ``point`` gives each of the user's variables."""
+        """Return the value that ``point`` gives each of the user's variables, Boolean ones too."""
         pairs = zip(self.variables, (point + 0.0).tolist(), strict=True)
-        return ComponentMap((variable, value) for variable, value in pairs if variable is not None)
+        values = ComponentMap((var, value) for var, value in pairs if var is not None)
+        values.update((b, bool(point[column] > 0.5)) for b, column in self.booleans if not b.fixed)
+        return values
 
     def load(self, point: Floats) -> None:
-        """Give the user's variables, the Boolean ones too, their values at ``point``."""
+        """Give the user's variables their values at ``point``."""
         for variable, value in self.assignments(point).items():
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
-        for boolean, column in self.booleans:
-            if not boolean.fixed:
-                boolean.set_value(bool(point[column] > 0.5))
 
     def rows_of(self, components: Iterable[Any]) -> Ints:
         """Return the rows of these constraints, indexed or not; inactive ones have none."""
@@ -124,7 +123,8 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
     """Read the active parts of ``model`` as they are now, without changing it.
 
     Columns come in the order of declaration. A variable that no active objective or constraint
-    uses gets none, unless ``every_variable`` is set.
+    uses gets none, unless ``every_variable`` is set. One whose terms all vanish is held at its
+    present value, or at the nearest that it may take.
     """
     form = algebraic_form(model)
     owners = (model, model.model(), form.model)
@@ -149,8 +149,10 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
     _check_fixed(filter(attrgetter("fixed"), declared.values()), [*constraints, objective])
     members = {id(v): v for ordered in ordered_sets for v in ordered.get_variables()}
     used = terms.used_keys().union(members)
-    if every_variable:
-        used.update(key for key, variable in declared.items() if not variable.fixed)
+    unused = {key for key in declared.keys() - used if not declared[key].fixed}
+    # Pyomo cannot evaluate an expression while one of its variables has no value, even in 0·x.
+    idle = set() if every_variable else terms.mentioned(unused)
+    used |= unused if every_variable else idle
     if not used <= declared.keys():  # some live in a deactivated block, or outside this one
         declared |= terms.variables() | members
     variables = [variable for key, variable in declared.items() if key in used]
@@ -180,6 +182,10 @@ def read_pyomo(model: Any, *, every_variable: bool = False) -> Reading:
         choices=suffixes.choices(variables, constraints),
     )
     lower, upper = whole_bounds(program)
+    for column in map(columns.__getitem__, idle):
+        value = np.nan_to_num(variables[column].value or 0.0, posinf=0.0, neginf=0.0)
+        value = np.rint(value) if integer[column] else value
+        lower[column] = upper[column] = np.clip(value, lower[column], upper[column])
     program = flatten_squares(replace(program, lower=lower, upper=upper))
     if pairs:
         factors = [(columns[first], columns[second]) for first, second in pairs]

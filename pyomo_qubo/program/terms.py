@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -40,6 +41,7 @@ class Terms:
         self._values: list[Any] = []
         self._products: list[tuple[int, Monomial, Any]] = []
         self._plain_variables: list[Any] = []
+        self._walked: list[Any] = []
         self._in_polynomials: dict[int, Any] = {}
 
     def add(self, expression: Any) -> None:
@@ -48,6 +50,7 @@ class Terms:
         self._expressions.append(expression)
         if type(expression) is LinearExpression and self._add_plain(expression.args):
             return
+        self._walked.append(expression)
         try:
             terms = self._visitor.walk_expression(expression)
             higher = {}
@@ -91,6 +94,11 @@ class Terms:
 
     def used_keys(self) -> set[int]:
         return {*self._keys, *(key for _, monomial, _ in self._products for key in monomial)}
+
+    def mentioned(self, keys: set[int]) -> set[int]:
+        """Return those of these unused ``keys`` that are written down, as x is in ``0 * x``."""
+        found = map(identify_variables, self._walked if keys else ())
+        return keys.intersection(map(id, chain.from_iterable(found)))
 
     def variables(self) -> dict[int, Any]:
         """Return the variables seen, and perhaps some of their siblings, by key."""

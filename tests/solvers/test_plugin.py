@@ -13,7 +13,7 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalS
 from pyomo.gdp import Disjunction
 from typer.testing import CliRunner
 
-from pyomo_qubo import ModelError, SamplerError, TooLargeError
+from pyomo_qubo import ModelError, SamplerError, TooLargeError, to_qubo
 from pyomo_qubo.cli import app
 from tests.compiler.oracle import model_of, rows_hold
 from tests.solvers.cases import Constant, Recorder, knapsack, odd_cycle, solve, values_of
@@ -261,3 +261,32 @@ def test_the_command_exits_with_one_if_there_is_no_answer(model_file, solver):
 )
 def test_the_command_exits_with_two_on_bad_input(model_file, arguments, message):
     assert message in command(arguments, code=2)
+
+
+@pytest.mark.parametrize("name", ["qubo", "qubo.neal", "qubo.anneal"])
+def test_a_variable_whose_terms_vanish_gets_an_allowed_value(name):
+    model = model_of(
+        "0*y + b*z - a", "a + 0*u + 0*c <= 1", y=(2, 9), z=(None, None), u=(-3.0, -1.5)
+    )
+    model.b.fix(0)
+    model.c.value = 1
+    solve(name, model, max_steps=2)
+    assert [model.component(var).value for var in "ayzucd"] == [1, 2, 0, -1.5, 1, None]
+    assert pyo.value(model.goal) == -1
+    assert to_qubo(model, presolve=False).bit_names == ["a"]
+
+
+def test_loading_classic_results_sets_boolean_variables():
+    model = model_of("a")
+    model.on = pyo.BooleanVar([1, 2])
+    model.only_first = pyo.LogicalConstraint(expr=pyo.land(model.on[1], ~model.on[2]))
+    model.solutions.load_from(solve("qubo", model, load_solutions=False))
+    assert (model.on[1].value, model.on[2].value) == (True, False)
+
+
+def test_a_solution_loads_into_the_block_that_it_came_from():
+    model = pyo.ConcreteModel()
+    model.part = pyo.Block()
+    model.part.transfer_attributes_from(model_of("-a"))
+    to_qubo(model.part).decode([1]).load(model.part)
+    assert model.part.a.value == 1
