@@ -5,18 +5,30 @@ from __future__ import annotations
 import ast
 import math
 import shlex
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig
 
+from pyomo_qubo.errors import QuboWarning
 from pyomo_qubo.spelling import check_names
 
 COMPILE_OPTIONS = ("encoding", "inequality", "precision", "max_couplings")
 # Pyomo's classic spelling of the time limit.
 _ALIASES = {"timelimit": "time_limit"}
+# Options that are spelt right, but belong elsewhere.
+_ELSEWHERE = {
+    "sampler": "the solvers qubo.sampler and qubo.hybrid",
+    "max_bits": "the solver qubo.hybrid",
+    "presolve": "to_qubo and the transformation",
+    **{
+        name: f"the sampler, as in sampler_options={{{name!r}: ...}}"
+        for name in ("num_sweeps", "beta_range", "chain_strength", "annealing_time", "token")
+    },
+}
 
 
 def whole_number(least: int) -> Callable[[Any], int]:
@@ -73,9 +85,12 @@ def configured(config: ConfigDict, keywords: Mapping[str, Any]) -> ConfigDict:
         config.solver_options,
         keywords.pop("solver_options", None),
         keywords.pop("options", None),
+        keywords.pop("options_string", None),
         keywords,
     ):
         given |= as_options(layer)
+    for name in sorted(given.keys() & _ELSEWHERE.keys() - set(config)):
+        raise ValueError(f"Unknown option {name!r}. It is an option of {_ELSEWHERE[name]}.")
     check_names(given, config.keys(), "option")
     merged = config()
     for name, value in given.items():
@@ -84,7 +99,7 @@ def configured(config: ConfigDict, keywords: Mapping[str, Any]) -> ConfigDict:
         except ValueError as error:
             # Pyomo's message quotes the value, and sampler_options may hold a token.
             shown = "" if name == "sampler_options" else f" {value!r}"
-            reason = str(error).splitlines()[-1].strip()
+            reason = str(error).splitlines()[-1].strip().removeprefix("Error: ")
             raise ValueError(f"Bad value{shown} for the option {name!r}: {reason}") from None
     if merged.time_limit == math.inf:
         merged.time_limit = None
@@ -115,8 +130,15 @@ def parse_option(text: str) -> tuple[str, Any]:
         raise ValueError(f"Write the option {text!r} as name=value.")
     try:
         return name, ast.literal_eval(value)
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError):
         return name, value
+
+
+def warn_of_unused(config: ConfigDict, unused: Iterable[str], solver: str) -> None:
+    """Warn if the user has set any of the options that ``solver`` has no use for."""
+    if given := [name for name in unused if config[name] not in (None, "adaptive", {})]:
+        message = f"{solver} compiles no QUBO, and ignores: {', '.join(given)}. Try qubo.neal."
+        warnings.warn(message, QuboWarning, stacklevel=4)
 
 
 def own_options(config: ConfigDict) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from pyomo.common.config import ConfigValue
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from pyomo_qubo.plugin.availability import available_with_token
-from pyomo_qubo.plugin.options import MAX_BITS, SAMPLER, solver_config
+from pyomo_qubo.plugin.options import COMPILE_OPTIONS, MAX_BITS, SAMPLER, solver_config
 from pyomo_qubo.plugin.solver import ClassicInterface, QuboSolver
 
 
@@ -21,14 +21,19 @@ class Entry:
     method: str = "pyomo_qubo.search.penalty_loop:penalty_loop"
     options: Mapping[str, ConfigValue] = field(default_factory=dict)
     needs_token: bool = False
+    unused: tuple[str, ...] = ()  # common options that draw a warning
 
+
+_OF_A_QUBO = ("penalty", *COMPILE_OPTIONS, "num_reads")
 
 SOLVERS = {
     "qubo": Entry(
         doc="The best local QUBO method for the model", method="pyomo_qubo.search.choice:choose"
     ),
     "qubo.anneal": Entry(
-        doc="Annealing on the rows themselves", method="pyomo_qubo.search.annealer.method:anneal"
+        doc="Annealing on the rows themselves",
+        method="pyomo_qubo.search.annealer.method:anneal",
+        unused=(*_OF_A_QUBO, "sampler_options"),
     ),
     "qubo.neal": Entry(doc="Ocean's simulated annealing"),
     "qubo.tabu": Entry(doc="Ocean's tabu search"),
@@ -47,6 +52,7 @@ SOLVERS = {
     "qubo.leap_cqm": Entry(
         doc="Leap's hybrid solver for constrained models",
         method="pyomo_qubo.search.leap_cqm:leap_cqm",
+        unused=_OF_A_QUBO,
         needs_token=True,
     ),
     "qubo.dwave": Entry(doc="The QPU if the QUBO embeds, and otherwise Leap", needs_token=True),
@@ -56,7 +62,11 @@ SOLVERS = {
 def register_solvers() -> None:
     for name, entry in SOLVERS.items():
         # The factory writes the name into the class, so each name needs a class of its own.
-        attributes = {"CONFIG": solver_config(entry.options), "method": entry.method}
+        attributes = {
+            "CONFIG": solver_config(entry.options),
+            "_method": entry.method,
+            "_unused": entry.unused,
+        }
         if entry.needs_token:
             attributes["available"] = available_with_token
         solver = type(QuboSolver.__name__, (QuboSolver,), attributes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
 import dimod
 import numpy as np
@@ -15,7 +15,11 @@ from pyomo.common.config import ConfigValue
 from pyomo.common.enums import ObjectiveSense
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoReducedCostsError,
+)
 from pyomo.core.base import NumericLabeler, SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -92,6 +96,12 @@ class PoolLoader(SolutionLoader):
     def load_import_suffixes(self) -> None:
         """Do nothing: sampling gives no duals and no reduced costs."""
 
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> NoReturn:
+        raise NoDualsError("Sampling gives no duals.")
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> NoReturn:
+        raise NoReducedCostsError("Sampling gives no reduced costs.")
+
     def _solution(self) -> FoundSolution:
         if not self._solutions:
             raise NoFeasibleSolutionError(self._message)
@@ -110,6 +120,8 @@ def gather_results(view: SearchView, run: Run, failure: Exception | None) -> Res
     }
     details = {
         "method": run.settings.solver,
+        "reason": None,
+        "classical_steps": ["presolve"],
         "bits": None,
         "couplings": None,
         "sampler": None,
@@ -166,13 +178,14 @@ def _message(run: Run, proved: bool, broken: dict[str, float], failure: Exceptio
         kind = "Optimal" if proved else "Feasible"
         return f"{kind} answer with objective {run.program.objective(run.best.point):.10g}.{cause}"
     if proved:
-        return "The model is infeasible." + (cause or " Its QUBO's ground state breaks a row.")
+        return str(failure or "The model is infeasible. Its QUBO's ground state breaks a row.")
     rows = ", ".join(f"'{name}' ({share:.0%})" for name, share in broken.items())
+    advice = "Try a longer time_limit, or a feasible start with warmstart=True."
+    if run.finished:
+        advice = "More time would not help. A MILP solver or qubo.exact may prove it infeasible."
     return (
         f"No feasible sample in {run.num_reads:,} reads, which does not prove the model "
-        f"infeasible.{cause}"
-        + (f" Rows most often broken: {rows}." if rows else "")
-        + " Try a longer time_limit, or a feasible start with warmstart=True."
+        f"infeasible.{cause}" + (f" Rows most often broken: {rows}." if rows else "") + f" {advice}"
     )
 
 

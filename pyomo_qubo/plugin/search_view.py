@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.block import BlockData
 
+from pyomo_qubo.compiler.options import check_choices
 from pyomo_qubo.compiler.presolve import presolve
 from pyomo_qubo.compiler.weights import named_weights
 from pyomo_qubo.errors import ModelError
@@ -45,6 +46,7 @@ class SearchView:
         ``weights`` fixes the penalties of some constraints.
         """
         program = self.original
+        check_choices(program)
         if weights:
             fixed = {**program.choices.penalty, **named_weights(program, weights)}
             program = replace(program, choices=replace(program.choices, penalty=fixed))

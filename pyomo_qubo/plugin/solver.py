@@ -9,7 +9,7 @@ from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, 
 from pyomo.contrib.solver.common.results import Results
 from pyomo.opt import SolverResults
 
-from pyomo_qubo.plugin.options import as_options, configured
+from pyomo_qubo.plugin.options import as_options, configured, warn_of_unused
 
 # Classic keywords about files and executables, of which these solvers have none.
 _FILE_KEYWORDS = (
@@ -21,7 +21,8 @@ _FILE_KEYWORDS = (
 class QuboSolver(SolverBase):
     """Solve a Pyomo model through QUBOs. docs/solvers.md lists the options and the results."""
 
-    method: str
+    _method: str
+    _unused: tuple[str, ...]
     config: Any
 
     def __init__(self, **options: Any) -> None:
@@ -48,7 +49,8 @@ class QuboSolver(SolverBase):
         started = time.perf_counter()
         from pyomo_qubo.plugin.solving import search_model
 
-        results = search_model(model, config, self.name, self.method, started)
+        warn_of_unused(config, self._unused, self.name)
+        results = search_model(model, config, self.name, self._method, started)
         results.solver_version = self.version()
         return results
 

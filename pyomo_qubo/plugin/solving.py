@@ -36,13 +36,13 @@ def search_model(model: Any, config: Any, name: str, method: str, started: float
     search = resolve_name(method)
     loaded = time.perf_counter()
     failure: Exception | None = None
+    view, read = SearchView(ConcreteModel()), loaded  # in case the reading itself finds a proof
     try:
         view = SearchView(model)
         read = time.perf_counter()
         program = view.program(config.penalty if isinstance(config.penalty, Mapping) else {})
     except InfeasibleError as error:
-        view, read, failure = SearchView(ConcreteModel()), time.perf_counter(), error
-        program = view.original
+        program, failure = view.original, error
     run = Run(
         program,
         settings,
@@ -54,8 +54,8 @@ def search_model(model: Any, config: Any, name: str, method: str, started: float
     run.times.update(load=loaded - started, read=read - loaded, presolve=time.perf_counter() - read)
     if failure is None:
         run.say(
-            f"{name}: {view.original.num_variables:,} variables and "
-            f"{view.original.num_rows:,} rows; {program.num_rows:,} rows to search"
+            f"{name}: variables {view.original.num_variables:,}, rows {view.original.num_rows:,}, "
+            f"rows to search {program.num_rows:,}"
         )
         try:
             failure = execute(search, run)

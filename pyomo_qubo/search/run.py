@@ -227,6 +227,8 @@ class Run:
             self.history.append((self.elapsed, float(self.program.objective(answer.point))))
             self._report_progress("*")
             self.reached_target = self._meets_target(answer.cost)
+            # With nothing to minimise, no answer is better than the first.
+            self.finished |= not (self.program.cost.any() or self.program.cost_products)
         return True
 
     def _meets_target(self, cost: float) -> bool:

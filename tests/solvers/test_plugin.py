@@ -9,11 +9,15 @@ import dimod
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+)
 from pyomo.gdp import Disjunction
 from typer.testing import CliRunner
 
-from pyomo_qubo import ModelError, SamplerError, TooLargeError, to_qubo
+from pyomo_qubo import ModelError, QuboWarning, SamplerError, TooLargeError, to_qubo
 from pyomo_qubo.cli import app
 from tests.compiler.oracle import model_of, rows_hold
 from tests.solvers.cases import Constant, Recorder, knapsack, odd_cycle, solve, values_of
@@ -27,7 +31,7 @@ def test_each_way_of_giving_options_works_and_none_outlives_its_call():
 
     assert steps(options={"max_steps": 3}) == 3
     assert steps() == 2
-    assert steps(options="max_steps=4 polish=False") == 4
+    assert steps(options="max_steps=4 polish=False") == steps(options_string="max_steps=4") == 4
     assert steps(solver_options={"max_steps": 3}, max_steps=5, timelimit=600, keepfiles=False) == 5
     solver.options["max_steps"] = 6
     assert steps() == 6
@@ -58,7 +62,8 @@ def test_a_misspelt_option_of_the_constructor_is_not_swallowed():
         ({"sampler_options": {"num_sweep": 5}}, "Did you mean 'num_sweeps'"),
         ({"sampler_options": {"num_sweeps": "x"}}, "whole number"),
         ({"sampler_options": {"num_reads": -1}}, "whole number"),
-        ({"max_bits": 10}, "Unknown option"),
+        ({"max_bits": 10}, "Unknown option 'max_bits'.*qubo.hybrid"),
+        ({"num_sweeps": 10}, "as in sampler_options={'num_sweeps'"),
     ],
 )
 def test_a_bad_option_is_named(options, message):
@@ -290,3 +295,42 @@ def test_a_solution_loads_into_the_block_that_it_came_from():
     model.part.transfer_attributes_from(model_of("-a"))
     to_qubo(model.part).decode([1]).load(model.part)
     assert model.part.a.value == 1
+
+
+def test_options_that_a_solver_ignores_draw_a_warning():
+    with pytest.warns(QuboWarning, match="ignores: penalty, sampler_options") as caught:
+        solve("qubo.anneal", knapsack(), penalty=5, sampler_options={"beta": 1}, max_steps=1)
+    assert caught[0].filename.endswith("cases.py")
+
+
+def test_a_misspelt_suffix_entry_is_refused_where_no_qubo_is_compiled():
+    model = model_of("a")
+    model.qubo_encoding = pyo.Suffix()
+    model.qubo_encoding[model.a] = "unari"
+    with pytest.raises(ModelError, match="Did you mean 'unary'"):
+        solve("qubo.anneal", model)
+
+
+def test_a_proof_by_presolve_is_said_once_and_describes_the_model():
+    results = solve("qubo", model_of("a", "a + b >= 3", sense=pyo.maximize), load_solutions=False)
+    assert results.solver.message.count("infeasible") == 1
+    assert (results.problem.number_of_variables, results.problem.sense) == (2, pyo.maximize)
+    assert results.extra_info.classical_steps == ["presolve"]
+
+
+def test_more_time_is_advised_only_where_it_could_help():
+    for name, advice in {"qubo": "would not help", "qubo.neal": "longer time_limit"}.items():
+        with pytest.raises(NoFeasibleSolutionError, match=advice):
+            solve(name, odd_cycle(), max_steps=2)
+
+
+@pytest.mark.parametrize("name", ["qubo.neal", "qubo.hybrid", "qubo.anneal"])
+def test_a_model_without_an_objective_ends_at_its_first_answer(name):
+    model = model_of(None, "a + b + c + d == 2")
+    details = solve(name, model, max_steps=200).extra_info
+    assert rows_hold(model) and details.stopped_by == "done" and details.steps < 200
+
+
+def test_asking_for_duals_gives_pyomos_own_error():
+    with pytest.raises(NoDualsError):
+        SolverFactory("qubo").solve(model_of("a")).solution_loader.get_duals()
