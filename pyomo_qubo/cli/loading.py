@@ -34,9 +34,16 @@ def load_model(path: Path) -> Any:
     try:
         names = _run(path, lambda: runpy.run_path(str(path), run_name=f"_model_{path.stem}"))
         model = _find_model(path, names)
-        return model if model.is_constructed() else _run(path, model.create_instance)
+        if not model.is_constructed():
+            model = _run(path, model.create_instance)
     finally:
         sys.argv = arguments
+    if next(model.component_data_objects((pyo.Var, pyo.BooleanVar)), None) is None:
+        raise ModelError(
+            f"{path}: the model has no variables. If it is abstract, give it its data in the "
+            "file, with model = model.create_instance(...)."
+        )
+    return model
 
 
 def _find_model(path: Path, names: dict[str, Any]) -> Any:

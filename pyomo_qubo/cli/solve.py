@@ -69,12 +69,15 @@ def solve(
             "sampler_options": dict(map(parse_option, sampler_option or ())) or None,
         }
         options = {name: value for name, value in given.items() if value is not None}
-        options |= map(parse_option, option or ())
         search = _search if solver.lower().startswith("qubo") else _solve_milp
+        if options and search is _solve_milp:
+            flag = next(iter(options)).replace("_options", "-option")
+            raise ValueError(f"--{flag} is for the qubo solvers, and {solver} is none.")
+        options |= map(parse_option, option or ())
         model, answer = search(load_model(file), solver, time_limit, seed, threads, options)
         answer["values"] = {
             var.name: int(var.value) if float(var.value).is_integer() else float(var.value)
-            for var in model.component_data_objects(pyo.Var)
+            for var in model.component_data_objects((pyo.Var, pyo.BooleanVar))
             if var.value is not None
         }
         if out is not None:
@@ -89,7 +92,12 @@ def _search(
     check_names([name], SOLVERS, "solver")
     flags: dict[str, Any] = {"time_limit": time_limit, "seed": seed, "threads": threads}
     flags |= {"tee": [sys.stderr]} if sys.stderr.isatty() else {}
-    results = SolverFactory(name).solve(model, **flags | options | {"load_solutions": False})
+    results = SolverFactory(name).solve(
+        model,
+        options=flags | options,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
     details = results.extra_info
     if (sampler := details.sampler or {}).get("submissions"):
         charged = sampler["qpu_time"] + sampler["leap_time"]

@@ -260,12 +260,27 @@ def test_the_command_exits_with_one_if_there_is_no_answer(model_file, solver):
         ("model.py --option polish", "name=value"),
         ("model.py --option polsh=0", "Did you mean 'polish'"),
         ("model.py --sampler-option num_sweep=3", "Did you mean 'num_sweeps'"),
+        ("model.py --option model=1", "Unknown option 'model'"),
+        ("model.py --option seed={[1]:2}", "Bad value"),
+        ("model.py --solver highs --penalty 3", "--penalty is for the qubo solvers"),
         ("model.py --out model.py", ".json"),
         ("model.py --out nowhere/answer.json", "folder"),
     ],
 )
 def test_the_command_exits_with_two_on_bad_input(model_file, arguments, message):
     assert message in command(arguments, code=2)
+
+
+def test_the_command_refuses_an_abstract_model_without_data(model_file):
+    lines = "model = pyo.AbstractModel(); model.i = pyo.Set(); model.x = pyo.Var(model.i)"
+    model_file.write_text(MODEL_FILE + lines)
+    assert "create_instance" in command("model.py", code=2)
+
+
+def test_the_command_shows_boolean_variables(model_file):
+    lines = "model.on = pyo.BooleanVar(); model.must = pyo.LogicalConstraint(expr=model.on)"
+    model_file.write_text(MODEL_FILE + lines)
+    assert "on = 1" in command("model.py --option raise_exception_on_nonoptimal_result=True")
 
 
 @pytest.mark.parametrize("name", ["qubo", "qubo.neal", "qubo.anneal"])
