@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import gzip
 import os
+import warnings
 import zlib
 from pathlib import Path
 
 import pyomo.environ as pyo
 
-from pyomo_qubo.errors import ModelError, TooLargeError
+from pyomo_qubo.errors import ModelError, QuboWarning, TooLargeError
 from pyomo_qubo.program.formats.lp import read_lp
 from pyomo_qubo.program.formats.mps import read_mps
 from pyomo_qubo.program.formats.written import LineError, build_model
@@ -35,9 +36,15 @@ def read_model(path: str | os.PathLike[str]) -> pyo.ConcreteModel:
     if len(data) > MOST_BYTES:
         raise TooLargeError(f"{path}: larger than {MOST_BYTES // 10**6} MB, the most that is read.")
     try:
-        return build_model(read(_lines(data)), path.name.split(".")[0] or "model")
+        written = read(_lines(data))
+        model = build_model(written, path.name.split(".")[0] or "model")
     except LineError as fault:
         raise ModelError(f"{path}, line {fault.line}: {fault}.") from None
+    if written.doubts:
+        (line, doubt), *others = written.doubts
+        more = f" There are {len(others):,} more such names." if others else ""
+        warnings.warn(f"{path}, line {line}: {doubt}.{more}", QuboWarning, stacklevel=2)
+    return model
 
 
 def _lines(data: bytes) -> list[str]:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.sparse import csc_array
 
-from pyomo_qubo import ModelError, read_model
+from pyomo_qubo import ModelError, QuboWarning, read_model
 from pyomo_qubo.program.from_pyomo import read_pyomo
 from tests.compiler.oracle import ground_state, model_of
 
@@ -174,6 +174,10 @@ def test_a_broken_mps_file_is_refused_with_its_line(tmp_path, old, new, message)
         ("2 a + 1.5 y", "2 a * y", r"line 5: expected <=, >= or =, found '\*'"),
         ("need:", "room:", "line 7: the constraint 'room' is declared twice"),
         ("y <= 4", "y >= inf", "line 10: 'y' is bounded by an infinity on the wrong side"),
+        ("2 a + 1.5 y", "2(a + y)", r"line 5: '\(a' looks like a formula"),
+        ("2 a + 1.5 y", "2 a + 1,5y", "line 5: ',5y' looks like a formula"),
+        ("-a - u", "−a - u", "line 8: '−a' looks like a formula"),
+        ("Generals\n y", "Generals\n y, u", "line 14: 'y,' looks like a formula or a list"),
         ("End\n", "", "line 16: the file ends without End"),
     ],
 )
@@ -182,6 +186,19 @@ def test_a_broken_lp_file_is_refused_with_its_line(tmp_path, old, new, message):
         read_model(written(tmp_path, "bad.lp", LP.replace(old, new)))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Binary", "Binarys", "line 15: 'Binarys' stands in no constraint"),
+        ("1.5 y", "y/2", "line 5: 'y/2' is read as one name"),
+    ],
+)
+def test_a_likely_slip_in_an_lp_file_draws_a_warning(tmp_path, old, new, message):
+    with pytest.warns(QuboWarning, match=f"odd.lp, {message}"):
+        read_model(written(tmp_path, "odd.lp", LP.replace(old, new)))
+
+
+@pytest.mark.filterwarnings("ignore::pyomo_qubo.QuboWarning")
 @pytest.mark.parametrize(("name", "text"), [("cut.mps", MPS), ("cut.lp", LP)])
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, name, text):
     rng, refused = np.random.default_rng(0), 0

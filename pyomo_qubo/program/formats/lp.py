@@ -38,6 +38,8 @@ _TOKEN = re.compile(
     rf"(?P<number>{NUMBER}|(?i:inf(?:inity)?)(?!{_NAME_PART}|\[))|(?P<relation>[<>]=?|=[<>=]?)"
     rf"|(?P<mark>::|[-+*^:/\[\]])|(?P<name>(?:{_NAME_PART}|\[[^\s\[\]]*\])+)"
 )
+# The format allows nearly any sign in a name, so "2(x + y)" or "x, y" would pass as new variables.
+_NO_NAME = re.compile(r"[−≤≥×]|^[,–—]|,$")
 _SIGNS = ("+", "-")
 _END_OF_FILE = "the end of the file"
 
@@ -103,9 +105,26 @@ class _Reader:
             raise self._expected("nothing after End")
         if not self.model.columns:
             raise LineError(heading.line, "the model has no variables")
+        self._note_doubts()
         for column in self.binaries:
             column.lower, column.upper = max(column.lower, 0.0), min(column.upper, 1.0)
         return self.model
+
+    def _note_doubts(self) -> None:
+        """Note variables that are legal, but more likely a slip: a misspelt heading, or x/2."""
+        model = self.model
+        used = {name for _, members in model.sets for name in members}
+        for row in (model.objective, *model.rows.values()):
+            used.update(row.linear, *row.products)
+        for name, column in model.columns.items():
+            stem, _, divisor = name.rpartition("/")
+            if name not in used:
+                doubt = "stands in no constraint and not in the objective"
+            elif stem in used and re.fullmatch(NUMBER, divisor):
+                doubt = "is read as one name, and not as a division"
+            else:
+                continue
+            model.doubts.append((column.line, f"{name[:40]!r} {doubt}"))
 
     def _row(self) -> None:
         line, name = self.next.line, self._label()
@@ -220,6 +239,12 @@ class _Reader:
     def _name(self) -> str:
         token = self._take("name", "a variable")
         if token.text not in self.model.columns:
+            if _NO_NAME.search(token.text) or token.text.count("(") != token.text.count(")"):
+                raise LineError(
+                    token.line,
+                    f"{token.text[:40]!r} looks like a formula or a list, not like a variable. "
+                    "Write terms as in '2 x - 1.5 y', and lists without commas",
+                )
             self.model.columns[token.text] = Column(line=token.line)
         return token.text
 
