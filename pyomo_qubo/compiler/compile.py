@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any
 
@@ -19,7 +20,7 @@ from pyomo_qubo.compiler.weights import (
     energy_range,
     is_array,
 )
-from pyomo_qubo.errors import QuboWarning
+from pyomo_qubo.errors import ModelError, QuboWarning
 from pyomo_qubo.program.arrays import checked
 from pyomo_qubo.program.from_pyomo import Reading, read_pyomo
 from pyomo_qubo.program.program import Program
@@ -98,6 +99,8 @@ def compile_program(
         not is_array(penalty)
         and (spread := energy_range(penalties, weights.weights)) > WIDEST_RANGE
     ):
+        if spread == math.inf:
+            raise ModelError("The penalties overflow float64. Use smaller weights or numbers.")
         warnings.warn(
             f"The penalties are up to {spread:.1e} times the smallest term that matters, too wide "
             "a range for float64 to keep the objective. Use smaller weights, tighter bounds or a "

@@ -309,3 +309,8 @@ def test_too_large_a_qubo_is_refused_with_the_rows_to_blame():
 def test_bad_options_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         to_qubo(model_of("a", "a + b <= 1"), **options)
+
+
+def test_weights_that_overflow_are_refused():
+    with pytest.raises(ModelError, match="overflow"):
+        to_qubo(model_of("a", "3*a + 4*b + 5*c + d == 8"), penalty=1e308, presolve=False)
