@@ -39,6 +39,9 @@ class Answerer(Protocol):
     @property
     def calls_left(self) -> int | None: ...
 
+    @property
+    def max_block_bits(self) -> int | None: ...
+
     def pose(self, program: pyomo_qubo.Program) -> Any:
         """Return the program in the form that `answer` takes."""
 
@@ -66,7 +69,11 @@ class _Sampling:
 
     @property
     def calls_left(self) -> int | None:
-        return getattr(self.sampler, "calls_left", None)
+        return self.sampler.calls_left
+
+    @property
+    def max_block_bits(self) -> int | None:
+        return self.sampler.max_block_bits
 
     def pose(self, program: pyomo_qubo.Program) -> pyomo_qubo.Qubo:
         """H = Σ reduced cost · x + Σ_elements (1 − Σ x of the routes that cover it)²."""

@@ -123,7 +123,7 @@ def find_paths(
                 if lane >= nodes:
                     inside += distances[piece["last"], truck["end"]]
                 if piece["pins"] and piece["slot"] != h:
-                    inside = FAR
+                    inside = float(FAR)
                     foreign |= (lane < loose) << lane
             reach[0, lane] = driven + distances[at, entry] + inside
             for node in range(nodes):
@@ -143,11 +143,10 @@ def find_paths(
                 continue
             rest = subset
             while rest:
-                node = np.intp(_LOWEST[np.uintp(rest)])
+                last = np.intp(_LOWEST[np.uintp(rest)])
                 rest &= rest - 1
-                relax(
-                    reach, subset, hops, node, reach[np.uintp(subset ^ (1 << node)), np.uintp(node)]
-                )
+                so_far = reach[np.uintp(subset ^ (1 << last)), np.uintp(last)]
+                relax(reach, subset, hops, last, so_far)
             for node in range(loose, nodes):
                 bit = 1 << (lane_piece[node] - LOOSE)
                 so_far = reach[np.uintp(subset & ~bit), node] if subset & bit else FAR

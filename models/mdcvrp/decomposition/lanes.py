@@ -14,8 +14,7 @@ from numba.extending import intrinsic
 LANES = 16
 
 
-@intrinsic
-def relax(_: Any, table: Any, row: Any, hops: Any, node: Any, so_far: Any) -> Any:
+def _relax(_: Any, table: Any, row: Any, hops: Any, node: Any, so_far: Any) -> Any:
     """``table[row] = minimum(table[row], so_far + hops[node])``, for C arrays of float32 lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -41,3 +40,6 @@ def relax(_: Any, table: Any, row: Any, hops: Any, node: Any, so_far: Any) -> An
         return context.get_dummy_value()
 
     return types.void(table, types.intp, hops, types.intp, types.float32), generate
+
+
+relax: Any = intrinsic(_relax)

@@ -20,7 +20,7 @@ from pyomo_qubo import Program
 class CoverSolver:
     """Solves each cover of a batch on its own, so that one with no answer spoils no other."""
 
-    capacity = calls_left = None
+    capacity = calls_left = max_block_bits = None
 
     def __init__(self, name: str, options: Mapping[str, Any]) -> None:
         self.name, self.options = name, dict(options)

@@ -229,7 +229,7 @@ def _apply_duals(work: Workspace, count: int, loose: int, tails: int) -> float:
             scores, lowest = work.table.scores[h, ending], np.int32(2**31 - 1)
             for subset in range(1 << loose):
                 lowest = min(lowest, np.int32(scores[subset] - sums[subset]))
-            score = lowest - (int(duals[DUAL, loose + ending]) << MAX_LOOSE)
+            score = int(lowest) - (int(duals[DUAL, loose + ending]) << MAX_LOOSE)
             if score < floor:
                 floor, chosen = score, ending
         work.floors[h] = floor >> MAX_LOOSE

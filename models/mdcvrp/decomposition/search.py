@@ -77,6 +77,7 @@ class Search:
         self.tally: Counter[str] = Counter()
         self.largest: Counter[str] = Counter()
         self.seconds: Counter[str] = Counter()
+        self.chains: Chains
         with self._timer("construction"):
             self._construct(problem, start or [])
         customers, routes = problem.num_customers, self.chains.totals[ELITE]["used"]
@@ -114,7 +115,7 @@ class Search:
 
     @property
     def _prices(self) -> Floats:
-        return self.chains.prices.view(np.float64).reshape(-1, len(PRICES))
+        return self.chains.prices.view(np.float64).reshape(-1, len(self._base))
 
     @property
     def _base(self) -> Floats:
@@ -199,9 +200,8 @@ class Search:
         """With few calls to spend: descend, and fill each call, even with overlapping cuts."""
         if self.steps == 1:
             self._prices[:] = self._base * 1e3
-        batch = empty_batch(
-            self.network, min(self.max_bits, MOST_KEPT), max(capacity - MOST_KEPT, 0)
-        )
+        block_bits = min(self.max_bits, MOST_KEPT, answerer.max_block_bits or MOST_KEPT)
+        batch = empty_batch(self.network, block_bits, max(capacity - block_bits, 0))
         with self._timer("pricing"):
             for turn in range(20):
                 self._add_cuts(1, -2 - 20 * self.steps - turn, CUT_ATTEMPTS, self.leg * COLD, batch)
@@ -286,4 +286,4 @@ class Search:
     def _timer(self, name: str) -> Iterator[None]:
         started = time.perf_counter()
         yield
-        self.seconds[name] += time.perf_counter() - started
+        self.seconds.update({name: time.perf_counter() - started})
