@@ -51,7 +51,7 @@ class Decomposer(Sampler):
                 num_sweeps=hints.num_sweeps,
                 beta_range=hints.beta_range,
                 seed=hints.seed,
-                time_limit=run.remaining,
+                time_limit=hints.time_limit,
                 initial=state[free],
             )
         run.record(part, bits)

@@ -136,7 +136,7 @@ class PenaltyLoop:
                 num_sweeps=num_sweeps,
                 beta_range=walk.beta_range(),
                 seed=run.next_seed(),
-                time_limit=run.remaining,
+                time_limit=self._seconds(),
                 initial=initial,
             )
         if self.sampler.max_bits is None:
@@ -155,6 +155,14 @@ class PenaltyLoop:
                 walk.steer(program, start, points, self.sampler.max_bits or 4 * qubo.num_bits)
             walk.point = points[0]
         return _distinct(points)[: max(1, len(points) // 4 // self.blocks)]
+
+    def _seconds(self) -> float | None:
+        """Return the time for one call. Many reads must not use it all before a weight is right."""
+        run, settings = self.run, self.run.settings
+        seeking = self.adaptive and run.best is None and not self.sampler.remote
+        if run.remaining and seeking and settings.num_reads and settings.max_steps is None:
+            return run.remaining / 4
+        return run.remaining
 
     def _weighted(self, walk: Walk, start: Floats | None) -> tuple[Compiled, Bits | None]:
         """Return the QUBO of the walk's next step, and the state to start from."""

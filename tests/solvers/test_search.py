@@ -125,3 +125,19 @@ def test_continuous_variables_are_settled_by_an_lp_that_the_results_name():
     details = solve_to("qubo.neal", model, 2 - 8 / 3, precision=0.5).extra_info
     assert model.u.value == pytest.approx(8 / 3)
     assert "lp" in details.classical_steps and "lp" in details.seconds
+
+
+@pytest.mark.parametrize("name", ["qubo.neal", "qubo.hybrid"])
+def test_many_reads_leave_time_to_adapt_until_there_is_an_answer(monkeypatch, name):
+    limits = []
+
+    def sample(self, qubo, hints):
+        limits.append(hints.time_limit)
+        if len(limits) == 3:
+            raise KeyboardInterrupt
+        return np.full((1, qubo.num_bits), len(limits) - 1, np.int8)
+
+    monkeypatch.setattr(NealSampler, "_sample", sample)
+    model = model_of("a + b + c + d", "a + b + c + d >= 3")
+    solve(name, model, time_limit=1000, num_reads=10**3, polish=False)
+    assert limits[0] <= 250 and limits[1] <= 250 and limits[2] > 500
