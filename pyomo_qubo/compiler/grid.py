@@ -12,6 +12,7 @@ from pyomo_qubo.compiler.options import Options
 from pyomo_qubo.compiler.presolve import derive_bounds, presolve
 from pyomo_qubo.compiler.substitution import substitute
 from pyomo_qubo.errors import ModelError
+from pyomo_qubo.program.arrays import without_zeros
 from pyomo_qubo.program.bounds import whole_bounds
 from pyomo_qubo.program.names import Names, listed
 from pyomo_qubo.program.program import Bools, Floats, Ints, Program
@@ -61,7 +62,7 @@ def to_grid(program: Program, options: Options) -> Grid:
     """Presolve, solve equalities for continuous variables, and count the others in steps."""
     program, rows = _reduce(program, np.arange(program.num_rows), options)
     if program.integer.all() and (program.upper == 1).all() and not program.lower.any():
-        return Grid.of_binaries(_without_zeros(program), rows)
+        return Grid.of_binaries(without_zeros(program), rows)
     if solved := eliminate(program, options.max_couplings):
         program, rows = _reduce(solved.program, rows, options)
     lower, upper = _finite_bounds(program)
@@ -107,16 +108,6 @@ def _reduce(program: Program, rows: Ints, options: Options) -> tuple[Program, In
         return program, rows
     presolved = presolve(program)
     return presolved.program, rows[presolved.rows]
-
-
-def _without_zeros(program: Program) -> Program:
-    """Return the program with each linear term stored once, in order, and no zero among them."""
-    if program.matrix.has_canonical_format and program.matrix.data.all():
-        return program
-    matrix = program.matrix.astype(float)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return replace(program, matrix=matrix)
 
 
 def _finite_bounds(program: Program) -> tuple[Floats, Floats]:

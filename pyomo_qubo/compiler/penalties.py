@@ -51,10 +51,6 @@ class Penalties:
     def entry_rows(self) -> Ints:
         return entry_rows(self.matrix)
 
-    @cached_property
-    def transposed(self) -> csr_array:
-        return self.matrix.T.tocsr()
-
 
 def build_penalties(layout: Layout) -> Penalties:
     program, scaled, encodings = layout.grid.program, layout.scaled, layout.encodings

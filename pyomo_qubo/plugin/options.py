@@ -136,7 +136,9 @@ def parse_option(text: str) -> tuple[str, Any]:
 
 def warn_of_unused(config: ConfigDict, unused: Iterable[str], solver: str) -> None:
     """Warn if the user has set any of the options that ``solver`` has no use for."""
-    if given := [name for name in unused if config[name] not in (None, "adaptive", {})]:
+    values = {name: config[name] for name in unused if config[name] is not None}
+    # A penalty may be an array, which == does not compare.
+    if given := [name for name, value in values.items() if str(value) not in ("adaptive", "{}")]:
         message = f"{solver} compiles no QUBO, and ignores: {', '.join(given)}. Try qubo.neal."
         warnings.warn(message, QuboWarning, stacklevel=4)
 

@@ -1,4 +1,4 @@
-"""Checks a ``Program`` that a caller built from arrays."""
+"""Brings a ``Program``, which a caller may have built, to the form that the passes rely on."""
 
 from __future__ import annotations
 
@@ -13,12 +13,11 @@ from pyomo_qubo.program.program import Program
 
 
 def checked(program: Program) -> Program:
-    """Return ``program`` with the types that the passes rely on. Routing calls this often."""
+    """Return ``program`` with arrays of the right types, or raise. Routing calls this often."""
     changes: dict[str, Any] = {}
     matrix = program.matrix
-    if type(matrix) is not csr_array or matrix.dtype != float or not matrix.has_canonical_format:
-        matrix = changes["matrix"] = csr_array(matrix, dtype=float, copy=True)
-        matrix.sum_duplicates()
+    if type(matrix) is not csr_array or matrix.dtype != float:
+        matrix = changes["matrix"] = csr_array(matrix, dtype=float)
     if matrix.ndim != 2:
         raise ModelError("A Program's matrix needs two dimensions: rows, and variables.")
     num_rows, count = matrix.shape
@@ -37,7 +36,14 @@ def checked(program: Program) -> Program:
         raise ModelError("The Program's matrix, cost and offset must be finite.")
     if np.isnan(np.concatenate(list(arrays.values()))).any():
         raise ModelError("The Program has a bound that is NaN. Write a missing one as infinity.")
-    if np.count_nonzero(matrix.data) < len(matrix.data):
-        matrix = changes["matrix"] = matrix.copy()
-        matrix.eliminate_zeros()
-    return replace(program, **changes) if changes else program
+    return without_zeros(replace(program, **changes) if changes else program)
+
+
+def without_zeros(program: Program) -> Program:
+    """Return the program with each linear term stored once, in order, and no zero among them."""
+    if program.matrix.has_canonical_format and program.matrix.data.all():
+        return program
+    matrix = program.matrix.astype(float)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return replace(program, matrix=matrix)
