@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.block import BlockData
 
 from pyomo_qubo.compiler.options import check_choices
 from pyomo_qubo.compiler.presolve import presolve
@@ -16,6 +15,7 @@ from pyomo_qubo.compiler.weights import named_weights
 from pyomo_qubo.errors import ModelError
 from pyomo_qubo.program.from_pyomo import read_pyomo
 from pyomo_qubo.program.lazy_rows import lazy_rows_of, relations
+from pyomo_qubo.program.logic import check_model
 from pyomo_qubo.program.program import Bools, Floats, Program
 
 
@@ -23,11 +23,7 @@ class SearchView:
     """The model's program without the rows that lazy rows replace."""
 
     def __init__(self, model: Any) -> None:
-        if not isinstance(model, BlockData):
-            raise ModelError(
-                f"Expected a model made with pyomo.environ, not a {type(model).__name__}. "
-                "pyomo_qubo.read_model reads MPS and LP files."
-            )
+        check_model(model)
         self.lazy = lazy_rows_of(model)
         self.reading = read_pyomo(model, every_variable=bool(self.lazy))
         self.original: Program = self.reading.program

@@ -45,8 +45,8 @@ class Algebraic:
         return [self.originals.get(id(component), component) for component in components]
 
 
-def algebraic_form(model: Any) -> Algebraic:
-    """Return ``model`` itself if it is plain algebra, and otherwise a transformed copy."""
+def check_model(model: Any) -> None:
+    """Raise unless ``model`` is a constructed model or block."""
     if not isinstance(model, BlockData):
         raise ModelError(
             f"Expected a model or block of pyomo.environ, not a {type(model).__name__}. "
@@ -54,6 +54,11 @@ def algebraic_form(model: Any) -> Algebraic:
         )
     if not model.parent_component().is_constructed():
         raise ModelError(f"Model '{model.name}' is abstract. Call create_instance() on it first.")
+
+
+def algebraic_form(model: Any) -> Algebraic:
+    """Return ``model`` itself if it is plain algebra, and otherwise a transformed copy."""
+    check_model(model)
     if not _refuse_unknown(model, _LOGICAL):
         return Algebraic(model, booleans=_booleans(model))
     _refuse_choices_in_disjuncts(model)
