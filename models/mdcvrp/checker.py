@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from math import fsum, inf, isfinite
 
+from mdcvrp.errors import require
 from mdcvrp.geometry import ROUNDINGS
 from mdcvrp.instance import Customer, Instance
 from mdcvrp.plan import Plan, Route
@@ -19,6 +20,8 @@ def check(instance: Instance, plan: Plan, *, allow_unserved: bool = False) -> li
 
     With ``allow_unserved``, customers that the plan itself lists as unserved are no fault.
     """
+    require("instance", instance, Instance)
+    require("plan", plan, Plan)
     broken = [*_visit_faults(instance, plan, allow_unserved), *_fleet_faults(instance, plan)]
     timed = any(route.departures is not None for route in plan.routes)
     depot_demands: dict[str, list[float]] = defaultdict(list)

@@ -18,7 +18,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from mdcvrp.checker import check
-from mdcvrp.errors import InputError, NoPlanError
+from mdcvrp.errors import InputError, NoPlanError, require
 from mdcvrp.fleet import needed_vehicles
 from mdcvrp.instance import Instance
 from mdcvrp.plan import Plan, make_plan
@@ -52,6 +52,7 @@ def build_model(
     all_vehicles
         Make every vehicle serve somebody.
     """
+    require("instance", instance, Instance)
     check_size(len(instance.customers), 1)
     return formulate(
         static_problem(instance),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
@@ -76,8 +77,9 @@ class Instance:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for field in ("customers", "depots", "vehicles", "notes"):
-            object.__setattr__(self, field, tuple(getattr(self, field)))
+        kinds = {"customers": Customer, "depots": Depot, "vehicles": Vehicle, "notes": str}
+        for field, kind in kinds.items():
+            object.__setattr__(self, field, _own_rows(field, getattr(self, field), kind))
         if self.matrix is not None:
             object.__setattr__(self, "matrix", _own_matrix(self.matrix))
         if flaws := list(instance_flaws(self)):
@@ -158,6 +160,14 @@ class Instance:
         kind = "great-circle kilometres" if self.geographic else "Euclidean"
         kind = kind if self.matrix is None else "from the matrix"
         return f"{kind}, {ROUNDINGS[self.rounding].words}"
+
+
+def _own_rows(field: str, given: object, kind: type) -> tuple:
+    rows = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else None
+    if rows is None or not all(isinstance(row, kind) for row in rows):
+        hint = "" if kind is str else " For dicts and data frames, use mdcvrp.from_tables."
+        raise InputError(f"{field} must be a list of {kind.__name__} objects.{hint}")
+    return rows
 
 
 def _own_matrix(values: ArrayLike) -> Floats:

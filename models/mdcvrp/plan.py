@@ -8,7 +8,7 @@ from math import fsum
 from os import PathLike
 from typing import Any
 
-from mdcvrp.errors import InputError
+from mdcvrp.errors import InputError, require, require_id
 from mdcvrp.instance import Instance
 
 
@@ -64,6 +64,8 @@ def make_plan(
     departures: Mapping[str, Sequence[float]] | None = None,
 ) -> Plan:
     """Return the plan in which each vehicle visits its ``stops``. It is measured, not checked."""
+    require("instance", instance, Instance)
+    stops = stops_by_vehicle("stops", stops)
     unknown = [f"vehicle {name!r}" for name in stops if name not in instance.fleet]
     unknown += [
         f"customer {stop!r}"
@@ -76,7 +78,7 @@ def make_plan(
     routes = tuple(
         make_route(instance, name, vehicle.depot, stops[name], (departures or {}).get(name))
         for name, vehicle in instance.fleet.items()
-        if len(stops.get(name, ()))
+        if stops.get(name)
     )
     return Plan(
         routes,
@@ -86,6 +88,22 @@ def make_plan(
         instance=instance,
         rounding=instance.rounding,
     )
+
+
+def stops_by_vehicle(name: str, stops: Mapping[str, Iterable[str]]) -> dict[str, tuple[str, ...]]:
+    """Return the argument ``name`` as tuples, if it maps vehicle ids to lists of customer ids."""
+    if not isinstance(stops, Mapping) or any(
+        isinstance(visits, str) or not isinstance(visits, Iterable) for visits in stops.values()
+    ):
+        raise InputError(
+            f"{name} is {stops!r:.60}. Give each vehicle's stops as a list: {{'van': ['A', 'B']}}."
+        )
+    listed = {vehicle: tuple(visits) for vehicle, visits in stops.items()}
+    for vehicle, visits in listed.items():
+        require_id("vehicle", vehicle)
+        for stop in visits:
+            require_id("customer", stop)
+    return listed
 
 
 def make_route(

@@ -41,12 +41,18 @@ class Settings:
             raise InputError("Give a time_limit or max_steps, or the search would never end.")
         if limit is not None and not (isinstance(limit, Real) and 0 < limit < inf):
             raise InputError(f"time_limit is {limit!r}. Give a positive number of seconds.")
+        if limit is not None:  # with a float32 of numpy's, the kernels would be compiled anew
+            object.__setattr__(self, "time_limit", float(limit))
         for name, least in (("seed", 0), ("threads", 1), ("max_bits", MIN_BITS), ("max_steps", 1)):
             value = getattr(self, name)
             if (value is not None or name != "max_steps") and not (
                 isinstance(value, Integral) and value >= least
             ):
                 raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+        if not isinstance(self.sampler_options, Mapping | None):
+            raise InputError("sampler_options must be a dict of names and values.")
+        if self.progress is not None and not callable(self.progress):
+            raise InputError(f"progress is {self.progress!r}. Give a function of seconds and cost.")
         if self.executor is not None and not isinstance(self.executor, Executor):
             raise InputError(
                 f"executor is {self.executor!r}. Give a concurrent.futures executor; a Dask client "

@@ -12,7 +12,7 @@ import numpy as np
 
 from mdcvrp.checker import check
 from mdcvrp.direct import solve_direct
-from mdcvrp.errors import InputError, NoPlanError, list_faults
+from mdcvrp.errors import InputError, NoPlanError, list_faults, require
 from mdcvrp.instance import Instance
 from mdcvrp.obstacles import obstacles
 from mdcvrp.plan import Plan, make_plan
@@ -85,8 +85,7 @@ def solve(
         sampler_options=sampler_options,
         progress=progress,
     )
-    if not isinstance(instance, Instance):
-        raise InputError(f"{instance!r} is not an Instance. Get one from mdcvrp.read(path).")
+    require("instance", instance, Instance)
     problem = static_problem(instance)
     if reasons := obstacles(problem):
         raise NoPlanError(f"The instance cannot be served. {list_faults(reasons)}", proved=True)
@@ -194,8 +193,7 @@ def _valid_cost(problem: Problem, routes: Routes) -> float:
 
 
 def _numbered(start: Plan, problem: Problem) -> Routes:
-    if not isinstance(start, Plan):
-        raise InputError(f"start is {start!r}. Give a Plan, such as one from mdcvrp.read_plan().")
+    require("start", start, Plan)
     vehicles = {name: number for number, name in enumerate(problem.vehicle_ids)}
     customers = {name: number for number, name in enumerate(problem.customer_ids)}
     routes: Routes = [[] for _ in vehicles]

@@ -11,6 +11,7 @@ from mdcvrp.dispatch.limits import within_limits
 from mdcvrp.dispatch.plans import day_plan, with_routes
 from mdcvrp.dispatch.remaining import hopeless_requests, remaining_problem
 from mdcvrp.dispatch.state import DispatchState
+from mdcvrp.errors import require
 from mdcvrp.formulation import check_size, formulate
 from mdcvrp.plan import Plan
 from mdcvrp.problem import Problem, Routes
@@ -22,6 +23,7 @@ def build_dynamic_model(state: DispatchState, *, subtours: str = "compact") -> p
     A request that no vehicle could serve even alone is left out, and `plan_from` lists it with
     the reason. If the others cannot all be served together, the model is infeasible.
     """
+    require("state", state, DispatchState)
     pending = state.pending
     check_size(len(pending), 1)
     trips = within_limits(state.instance, state.trips, state.pins, state.time)

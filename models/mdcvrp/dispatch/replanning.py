@@ -17,6 +17,7 @@ from mdcvrp.dispatch.remaining import (
 )
 from mdcvrp.dispatch.state import DispatchState
 from mdcvrp.dispatch.trip import customer, load_of
+from mdcvrp.errors import require
 from mdcvrp.obstacles import obstacles
 from mdcvrp.plan import Plan
 from mdcvrp.problem import Problem, Routes
@@ -35,8 +36,8 @@ CHARGES = ("submissions", "qpu_time", "leap_time")
 
 def replan(
     state: DispatchState,
-    *,
     solver: Any = "qubo",
+    *,
     method: str = "auto",
     time_limit: float | None = 1.0,
     seed: int = 0,
@@ -51,6 +52,7 @@ def replan(
     it serves more. ``plan.unserved`` gives the reason for each request left out. The options are
     those of `solve`. Put the plan in force with ``state.follow(plan)``.
     """
+    require("state", state, DispatchState)
     search = solver_search(
         time_limit,
         solver=solver,

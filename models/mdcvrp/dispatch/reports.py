@@ -63,10 +63,12 @@ def _moves(
     last = known[-1] if known else None
     home = instance.fleet[trip.vehicle].depot
     if isinstance(position, str):
+        if position == last != home:
+            return []
         if position != home:
             raise InputError(
                 f"Vehicle {trip.vehicle!r} is reported at {position!r}. A position is a point "
-                f"(x, y), or the id of the vehicle's own depot, {home!r}."
+                f"(x, y), the id of its last served stop, or that of its own depot, {home!r}."
             )
         return [] if last is None else [None]
     if instance.matrix is not None:

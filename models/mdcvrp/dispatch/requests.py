@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mdcvrp.errors import InputError
+from mdcvrp.formats.tables import read_customers
 from mdcvrp.instance import Customer, Instance
 from mdcvrp.validation import FlawedInstanceError, row_flaws
 
@@ -25,11 +27,12 @@ def with_customers(instance: Instance, changed: Iterable[Customer]) -> Instance:
 
 
 def with_requests(
-    instance: Instance, requests: Iterable[Customer], now: float, matrix: ArrayLike | None
+    instance: Instance, requests: Any, now: float, matrix: ArrayLike | None
 ) -> Instance:
     """Return the instance with the requests, none of them released before ``now``."""
     book = {customer.id: customer for customer in instance.customers}
-    for request in requests:
+    notes = list(instance.notes)
+    for request in _as_customers(requests, instance, notes):
         located = instance.matrix is None and request.id not in book
         if flaws := list(row_flaws("customers", [request], instance.geographic, located)):
             raise FlawedInstanceError(flaws)
@@ -44,7 +47,19 @@ def with_requests(
             "matrix that covers it, or list it in the instance with a release time."
         )
     larger = instance.matrix if matrix is None else np.asarray(matrix)
-    return replace(instance, customers=tuple(book.values()), matrix=larger)
+    customers = tuple(book.values())
+    return replace(instance, customers=customers, matrix=larger, notes=tuple(dict.fromkeys(notes)))
+
+
+def _as_customers(requests: Any, instance: Instance, notes: list[str]) -> Iterable[Customer]:
+    if isinstance(requests, Customer):
+        return [requests]
+    rows = list(requests) if isinstance(requests, Iterator | Collection) else None
+    if isinstance(requests, Iterator):
+        requests = rows
+    if rows is not None and all(isinstance(row, Customer) for row in rows):
+        return rows
+    return read_customers(requests, instance, notes=notes)
 
 
 def _merged(known: Customer, request: Customer) -> Customer:

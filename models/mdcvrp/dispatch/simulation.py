@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from math import isfinite
+from numbers import Integral, Real
 from time import perf_counter
 from typing import Any
 
@@ -13,7 +14,7 @@ from mdcvrp.dispatch.plans import day_plan
 from mdcvrp.dispatch.replanning import Search, combined_details, replan_with, solver_search
 from mdcvrp.dispatch.requests import with_customers
 from mdcvrp.dispatch.state import DispatchState
-from mdcvrp.errors import InputError, NoPlanError
+from mdcvrp.errors import InputError, NoPlanError, require
 from mdcvrp.instance import Instance
 from mdcvrp.plan import Plan
 
@@ -29,15 +30,23 @@ OnReplan = Callable[[DispatchState, Plan], None]
 
 def simulate(
     instance: Instance,
+    solver: Any = "qubo",
     *,
     slices: int = DEFAULT_SLICES,
     cutoff: float = DEFAULT_CUTOFF,
     wait: bool = True,
-    time_limit: float | None = 1.0,
     on_replan: OnReplan | None = None,
-    **options: Any,
+    method: str = "auto",
+    time_limit: float | None = 1.0,
+    seed: int = 0,
+    threads: int = 1,
+    max_bits: int = 150,
+    sampler_options: dict[str, Any] | None = None,
+    max_steps: int | None = None,
 ) -> Plan:
     """Return the day as driven, with the time of leaving for each stop.
+
+    The solver and its options are those of `replan`, and hold for each replan.
 
     Parameters
     ----------
@@ -47,14 +56,23 @@ def simulate(
         Requests released after this share of the day count as known at its start.
     wait
         Let vehicles wait while requests can still arrive. Otherwise they drive at once.
-    time_limit, options
-        For each replan, as in `replan`.
     on_replan
         Called with the state before each replan and the plan that it gave.
     """
+    require("instance", instance, Instance)
+    search = solver_search(
+        time_limit,
+        solver=solver,
+        method=method,
+        seed=seed,
+        threads=threads,
+        max_bits=max_bits,
+        sampler_options=sampler_options,
+        max_steps=max_steps,
+    )
     return play_day(
         instance,
-        solver_search(time_limit, **options),
+        search,
         slices=slices,
         cutoff=cutoff,
         wait=wait,
@@ -111,7 +129,7 @@ def _check_rules(instance: Instance, slices: int, cutoff: float) -> None:
             "A simulation needs the length of the day, and the instance has none. Give "
             "--day-length, or day_length in Python, in the unit of the release times."
         )
-    if not isinstance(slices, int) or not 1 <= slices <= MAX_SLICES:
+    if not isinstance(slices, Integral) or not 1 <= int(slices) <= MAX_SLICES:
         raise InputError(f"slices must be a whole number from 1 to {MAX_SLICES:,}; got {slices!r}.")
-    if not 0 <= cutoff <= 1:
+    if not isinstance(cutoff, Real) or not 0 <= float(cutoff) <= 1:
         raise InputError(f"cutoff is a share of the day, from 0 to 1; got {cutoff!r}.")

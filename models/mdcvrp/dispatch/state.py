@@ -6,9 +6,9 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from os import PathLike
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -19,9 +19,9 @@ from mdcvrp.dispatch.limits import depot_loads, exceeds, within_limits
 from mdcvrp.dispatch.reports import reported_trip
 from mdcvrp.dispatch.requests import IgnoredEventWarning, with_customers, with_requests
 from mdcvrp.dispatch.trip import Point, Trip, customer, load_of, service_of
-from mdcvrp.errors import InputError
+from mdcvrp.errors import InputError, require, require_id
 from mdcvrp.instance import Customer, Instance
-from mdcvrp.plan import Plan
+from mdcvrp.plan import Plan, stops_by_vehicle
 from mdcvrp.validation import MAX_NUMBER
 
 
@@ -51,6 +51,7 @@ class DispatchState:
     @classmethod
     def start(cls, instance: Instance, plan: Plan | None = None) -> DispatchState:
         """Return the state at time 0. Customers of the plan who are released later wait."""
+        require("instance", instance, Instance)
         trips = {name: Trip(vehicle=name) for name in instance.fleet}
         state = cls(instance=instance, time=0.0, trips=trips)
         return state if plan is None else state.follow(plan)
@@ -94,6 +95,7 @@ class DispatchState:
 
     def follow(self, plan: Plan) -> DispatchState:
         """Put a plan in force. Its routes may begin with the final stops, or leave them out."""
+        require("plan", plan, Plan)
         final, pending = self._final_vehicle(), set(self.pending)
         trips = {name: replace(trip, planned=()) for name, trip in self.trips.items()}
         self._require_once((route.vehicle for route in plan.routes if route.stops), "vehicle")
@@ -130,18 +132,23 @@ class DispatchState:
     def report(
         self,
         *,
-        served: Mapping[str, Sequence[str]] = MappingProxyType({}),
-        positions: Mapping[str, Point | str] = MappingProxyType({}),
-        next_stops: Mapping[str, str] = MappingProxyType({}),
+        served: Mapping[str, Sequence[str]] | None = None,
+        positions: Mapping[str, Point | str] | None = None,
+        next_stops: Mapping[str, str] | None = None,
         time: float | None = None,
     ) -> DispatchState:
         """Record what vehicles have done. Those not named have done nothing new.
 
-        Each argument is keyed by vehicle. A position is (x, y) or the id of the vehicle's depot.
-        With no ``time``, the clock moves to the earliest moment at which the report can be true.
+        Each argument is keyed by vehicle. A position is (x, y), or the id of the vehicle's depot or
+        last served stop. With no ``time``, the clock moves to the earliest moment at which the
+        report can be true.
         """
         if time is not None:
             time = self._later(time)
+        served = stops_by_vehicle("served", served or {})
+        positions, next_stops = positions or {}, next_stops or {}
+        if not isinstance(positions, Mapping) or not isinstance(next_stops, Mapping):
+            raise InputError("Give positions and next_stops as dicts, keyed by vehicle.")
         next_stops = {k: stop for k, stop in next_stops.items() if self._trip(k).in_service}
         claims = self._claims(served, next_stops, time)
         trips = dict(self.trips)
@@ -167,13 +174,11 @@ class DispatchState:
             state = state._uncommitted(stop)
         return state._settled()
 
-    def add_requests(
-        self, requests: Iterable[Customer], *, matrix: ArrayLike | None = None
-    ) -> DispatchState:
+    def add_requests(self, requests: Any, *, matrix: ArrayLike | None = None) -> DispatchState:
         """Add requests, known from now or from their later ``release``. Known ones are skipped.
 
-        An instance with a distance matrix needs a new one: over its customers, then the new
-        requests, then its depots.
+        ``requests`` is one `Customer`, several, or a table as for `from_tables`. An instance with a
+        distance matrix needs a new one: over its customers, then the new requests, then its depots.
         """
         return replace(self, instance=with_requests(self.instance, requests, self.time, matrix))
 
@@ -276,8 +281,6 @@ class DispatchState:
     ) -> dict[str, str]:
         """Return the vehicle of each reported stop, if the report agrees with the past."""
         owners = {stop: name for name, trip in self.trips.items() for stop in trip.served}
-        if bare := [name for name, stops in served.items() if isinstance(stops, str)]:
-            raise InputError(f"Give the stops served by vehicle {bare[0]!r} as a list.")
         visits = [(stop, name) for name, stops in served.items() for stop in stops]
         for stop, name in (*visits, *((stop, name) for name, stop in next_stops.items())):
             self._trip(name)
@@ -307,8 +310,10 @@ class DispatchState:
         raise InputError(f"The position of vehicle {vehicle!r} must be {wanted}, not {position!r}.")
 
     def _later(self, time: float) -> float:
-        if not abs(time) <= MAX_NUMBER:
-            raise InputError(f"The time must be a finite number, not {time!r}.")
+        if not (isinstance(time, Real) and abs(time) <= MAX_NUMBER):
+            raise InputError(
+                f"The time must be a finite number, from the start of the day; got {time!r}."
+            )
         if time < self.time:
             raise InputError(f"The day is at time {self.time:.10g}; it cannot go back to {time:g}.")
         return float(time)
@@ -320,12 +325,14 @@ class DispatchState:
                 raise InputError(f"The plan lists {kind} {name!r} {count} times.")
 
     def _trip(self, vehicle: str) -> Trip:
+        require_id("vehicle", vehicle)
         if vehicle not in self.trips:
             fleet = ", ".join(map(repr, list(self.trips)[:8]))
             raise InputError(f"There is no vehicle {vehicle!r}. The fleet begins {fleet}.")
         return self.trips[vehicle]
 
     def _known(self, name: str) -> str:
+        require_id("customer", name)
         if name not in self.instance.customer_nodes:
             raise InputError(f"There is no customer {name!r}. Add a new one as a request first.")
         return name

@@ -49,6 +49,8 @@ def instance_from_json(data: Any, source: str, draft: Draft | None = None) -> In
     check_version(data, FORMAT, source)
     if "routes" in data:
         raise draft.fatal(source, "this is a plan, where an instance is expected")
+    if "trips" in data:
+        raise draft.fatal(source, "this is a dispatch state; DispatchState.read opens it")
     data = {key: value for key, value in data.items() if value is not None}
     _refuse_unknown(
         data.keys() - {"format", "notes", "matrix", *_SETTINGS, *ROW_TYPES}, source, draft

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
-from mdcvrp.errors import InputError
+from mdcvrp.errors import InputError, require
 from mdcvrp.formats.cordeau import is_cordeau, read_cordeau
 from mdcvrp.formats.draft import Draft
 from mdcvrp.formats.geojson import geojson_as_plan_json
@@ -95,6 +95,7 @@ def _read_text(text: str, path: Path, draft: Draft) -> Instance:
 
 def read_plan(path: str | PathLike[str], instance: Instance) -> Plan:
     """Read a JSON plan, GeoJSON, a stop list, a ``.sol`` or a ``.res``. It is not yet checked."""
+    require("instance", instance, Instance)
     path, source = Path(path), str(path)
     if is_workbook(data := read_bytes(path), source):
         return read_stop_list(path, instance)
