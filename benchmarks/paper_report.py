@@ -54,8 +54,7 @@ def print_tables(rows, label):
     def gap(value, method):
         runs, answers = len(series.runs(value, method)), len(series.answers(value, method))
         if not answers:
-            statuses = {row["status"] for row in series.runs(value, method)}
-            return "/".join(sorted(statuses)).replace("no answer", "none") or "-"
+            return "/".join(sorted(set(map(_failure, series.runs(value, method))))) or "-"
         return f"{series.gap(value, method):.1%}" + f" ({answers}/{runs})" * (answers < runs)
 
     def time(value, method):
@@ -82,6 +81,12 @@ def print_tables(rows, label):
     )
     table("Median seconds to the best plan", METHODS, lambda v: [time(v, m) for m in METHODS])
     table("Bits / couplings", ["equation 33 (bits)", *SIZED, "its largest subproblem"], sizes)
+
+
+def _failure(row):
+    if "max_couplings" in row.get("note", ""):
+        return "refused"
+    return "none" if row["status"] == "no answer" else row["status"]
 
 
 def _count(number):

@@ -16,6 +16,7 @@ for size in (5, 10):
     part = replace(day, customers=day.customers[:: 60 // size], vehicles=one_van_each)
     print(mdcvrp.compare(part, [*MILP_SOLVERS, "qubo"], time_limit=2), end="\n\n")
 
+print("Without a proof, much of a gap to the bound is the bound's own weakness.\n")
 print(f"The whole day: {len(day.customers)} customers and {len(day.vehicles)} vehicles.")
 print("HiGHS and simulated annealing answer the same stream of small subproblems.\n", flush=True)
 table = mdcvrp.compare(day, ["highs:decompose", "qubo"], time_limit=2)

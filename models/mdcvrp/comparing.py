@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from math import ceil
@@ -64,7 +64,10 @@ def compare(
     `solve`. A name such as ``"highs:decompose"`` gives one solver a method of its own. The other
     arguments, and the result, are as for `pyomo_qubo.compare`.
     """
-    names = list(dict.fromkeys([solvers] if isinstance(solvers, str) else solvers))
+    listed = solvers.replace(",", " ").split() if isinstance(solvers, str) else list(solvers)
+    if isinstance(solvers, Mapping) or not all(isinstance(name, str) for name in listed):
+        raise InputError("Give the solvers as names, such as 'highs' or 'qubo:direct'.")
+    names = list(dict.fromkeys(listed))
     seeds = list(seeds if isinstance(seeds, Iterable) else range(seeds))
     if not names or not seeds:
         raise InputError("A comparison needs at least one solver and one seed.")

@@ -44,7 +44,7 @@ def compare(
         for path in out or ():
             check_extension(path)
             check_writable(path)
-        names = ",".join(solver or ()).replace(",", " ").split()
+        names = ",".join(solver or ())
         shared: dict[str, Any] = {
             "seeds": range(seed, seed + seeds),
             "threads": threads,
@@ -57,9 +57,9 @@ def compare(
             shared |= {"solvers": names} if solver else {}
             table = pyomo_qubo.compare(load_model(file), **shared)
         else:
-            if len(names) > 1:
+            if "," in names:
                 raise ValueError("A sweep takes one --solver.")
-            shared |= {"solver": names[0]} if names else {}
+            shared |= {"solver": names} if solver else {}
             table = pyomo_qubo.sweep_penalty(load_model(file), _weights(sweep), **shared)
         echo(table)
         for path in out or ():

@@ -35,7 +35,8 @@ def compare(
     Parameters
     ----------
     solvers
-        Pyomo solver names, or pairs of a name and that solver's options.
+        Pyomo solver names, as a list or separated by commas. To give a solver its own options,
+        use a pair ``(name, options)``, or a dict from names to options.
     time_limit
         Seconds for each run, counted from the Pyomo model.
     seeds
@@ -84,7 +85,9 @@ def _check_model(model: Any) -> None:
 
 def _entrants(solvers: Iterable[Solver], time_limit: float, threads: int) -> list[Entrant]:
     entrants: dict[str, Entrant] = {}
-    for solver in [solvers] if isinstance(solvers, str) else solvers:
+    if isinstance(solvers, str):
+        solvers = solvers.replace(",", " ").split()
+    for solver in solvers.items() if isinstance(solvers, Mapping) else solvers:
         match (solver, {}) if isinstance(solver, str) else solver:
             case (str() as name, Mapping() as options):
                 label = " ".join([name, *(_shown(key, value) for key, value in options.items())])

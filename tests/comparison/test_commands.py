@@ -113,3 +113,9 @@ def test_a_milp_solver_gets_the_whole_model_unless_told_otherwise(monkeypatch):
     table = mdcvrp.compare(random_instance(30), ["cbc", "highs:decompose", "qubo"])
     assert calls == [("cbc", "direct"), ("highs", "decompose"), ("qubo", "auto")]
     assert [row["status"] for row in table.rows()] == ["infeasible", "no answer", "no answer"]
+
+
+@pytest.mark.parametrize("solvers", [{"qubo": {"max_bits": 9}}, [("qubo", {"max_bits": 9})]])
+def test_routing_refuses_options_that_it_would_not_pass_on(solvers):
+    with pytest.raises(mdcvrp.InputError, match="as names"):
+        mdcvrp.compare(random_instance(5), solvers)

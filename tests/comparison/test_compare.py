@@ -266,3 +266,9 @@ def test_milp_solvers_say_that_they_take_no_products(knapsack):
     knapsack.worth.expr += knapsack.take[0] * knapsack.take[1]
     for trial in compare(knapsack, ["highs", "cbc"]).trials:
         assert trial.status == "error" and "linear" in trial.note
+
+
+def test_solvers_may_be_one_string_or_a_dict_of_options(knapsack):
+    assert [t.solver for t in compare(knapsack, "highs, cbc").trials] == ["highs", "cbc"]
+    (trial,) = compare(knapsack, {"qubo.neal": {"max_steps": 1}}).trials
+    assert trial.solver == "qubo.neal max_steps=1"

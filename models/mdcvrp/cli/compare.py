@@ -57,7 +57,7 @@ def compare(
         show_instance(instance)
         table = mdcvrp.compare(
             instance,
-            ",".join(solver or ["highs,cbc,qubo"]).replace(",", " ").split(),
+            ",".join(solver or ["highs,cbc,qubo"]),
             method=method,
             time_limit=time_limit,
             seeds=range(seed, seed + seeds),
