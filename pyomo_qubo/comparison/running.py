@@ -12,6 +12,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.modeling import unique_component_name
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_variables
 
 from pyomo_qubo.comparison import milp
@@ -142,6 +144,8 @@ def _run_other(solver: Any, model: Any, entrant: Entrant, blank: Trial) -> Trial
             )
             seconds = perf_counter() - started
             ending = str(results.solver.termination_condition)
+            if ending == "infeasible" and entrant.name in milp.CBC and _may_fall_for_ever(model):
+                ending = "infeasibleOrUnbounded"  # CBC's presolve does not tell them apart
             loaded = _load(model, results, ending)
             complete = loaded and not add_broken_rows(model)
             if complete or not loaded or interrupted or perf_counter() >= deadline:
@@ -172,12 +176,23 @@ def _run_other(solver: Any, model: Any, entrant: Entrant, blank: Trial) -> Trial
 def _minimising(model: Any) -> Iterator[int]:
     """Negate a maximisation, and yield the sign. Pyomo gets CBC's bound on one wrong."""
     objective = objective_of(model)
-    if objective is None or objective.is_minimizing():
+    if objective is None:
+        # Pyomo reads no answer back from HiGHS or CBC for a model without an objective.
+        model.add_component(name := unique_component_name(model, "zero"), pyo.Objective(expr=0))
+        yield 1
+        model.del_component(name)
+        return
+    if objective.is_minimizing():
         yield 1
         return
     stated, objective.expr, objective.sense = objective.expr, -objective.expr, pyo.minimize
     yield -1
     objective.expr, objective.sense = stated, pyo.maximize
+
+
+def _may_fall_for_ever(model: Any) -> bool:
+    """Return whether the variables' bounds leave the minimised objective without a floor."""
+    return compute_bounds_on_expr(objective_of(model).expr)[0] is None
 
 
 def _why_failed(model: Any, ending: str) -> str:
@@ -189,7 +204,11 @@ def _why_failed(model: Any, ending: str) -> str:
 def _load(model: Any, results: Any, ending: str) -> bool:
     """Load the solver's answer, if it has one."""
     # With no integer answer, CBC hands back its relaxation.
-    if not len(results.solution) or ending in (*_PROOFS, "intermediateNonInteger"):
+    if not len(results.solution) or ending in (
+        *_PROOFS,
+        "infeasibleOrUnbounded",
+        "intermediateNonInteger",
+    ):
         return False
     results.solver.status = pyo.SolverStatus.ok  # Pyomo refuses to load after Ctrl-C
     model.solutions.load_from(results)

@@ -46,8 +46,10 @@ def sweep_penalty(
     By default the weights run from a hundredth to a hundred times the largest objective
     coefficient. The other arguments are those of `compare`.
     """
-    if solver not in SOLVERS:
-        raise ValueError(f"Only qubo solvers have a penalty to sweep, and {solver!r} is none.")
+    if solver not in SOLVERS or "penalty" in SOLVERS[solver].unused:
+        raise ValueError(
+            f"Only qubo solvers that sample a QUBO have a penalty to sweep, and {solver!r} is none."
+        )
     weights = _default_weights(model) if weights is None else list(weights)
     if not weights or not all(map(is_positive, weights)):
         raise ValueError(f"Give one or more weights, each a number above 0; got {weights}.")

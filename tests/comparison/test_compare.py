@@ -272,3 +272,23 @@ def test_solvers_may_be_one_string_or_a_dict_of_options(knapsack):
     assert [t.solver for t in compare(knapsack, "highs, cbc").trials] == ["highs", "cbc"]
     (trial,) = compare(knapsack, {"qubo.neal": {"max_steps": 1}}).trials
     assert trial.solver == "qubo.neal max_steps=1"
+
+
+def test_a_model_without_an_objective_gets_an_answer_from_everybody(knapsack):
+    knapsack.worth.deactivate()
+    knapsack.some = pyo.Constraint(expr=sum(knapsack.take.values()) == 3)
+    for trial in compare(knapsack, ["highs", "cbc", NEAL]).trials:
+        assert trial.objective == 0 and round(sum(trial.answer.take[:].value)) == 3
+        assert not list(trial.answer.component_data_objects(pyo.Objective, active=True))
+
+
+def test_an_unbounded_model_is_not_called_infeasible(knapsack):
+    knapsack.extra = pyo.Var(domain=pyo.NonNegativeReals)
+    knapsack.worth.expr += knapsack.extra
+    for trial in compare(knapsack, ["highs", "cbc"]).trials:
+        assert "unbounded" in trial.status + trial.note and trial.status != "infeasible"
+
+
+def test_a_solver_that_ignores_the_penalty_cannot_be_swept(knapsack):
+    with pytest.raises(ValueError, match="sample a QUBO"):
+        sweep_penalty(knapsack, [1], solver="qubo.anneal")
