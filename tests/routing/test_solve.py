@@ -13,6 +13,7 @@ from benchmarks.instances import random_instance
 from mdcvrp import Customer, Depot, Instance, Vehicle
 from mdcvrp.decomposition import insert
 from mdcvrp.decomposition.handover import hand_over
+from mdcvrp.decomposition.scale import driving_costs
 from mdcvrp.problem import static_problem
 from mdcvrp.solving import solve_problem
 from tests.routing.cases import awkward_instance, brute_force
@@ -88,6 +89,37 @@ def test_one_vehicle_finds_the_round_trip_of_a_circle():
     )
     tangle = mdcvrp.make_plan(instance, {"van": [customer.id for customer in instance.customers]})
     assert solve(instance, steps=400, start=tangle).cost == pytest.approx(48 * np.sin(np.pi / 24))
+
+
+def test_a_huge_number_for_no_road_does_not_heat_the_search():
+    instance = random_instance(30, depots=2, vehicles_per_depot=3, binding=False, seed=1)
+    roads = instance.distances()
+    closed = np.random.default_rng(1).random(roads.shape) < 0.6
+    mild, huge = (
+        solve(replace(instance, matrix=np.where(closed, none, roads)), steps=200)
+        for none in (300, 1e9)
+    )
+    assert huge.details["first_cost"] > 1e9
+    assert huge.cost < 1.08 * mild.cost
+
+
+def test_a_far_place_is_not_taken_for_a_missing_road(town):
+    far = replace(town, depots=[replace(depot, x=1e6) for depot in town.depots])
+    routes = [list(range(40))] + [[]] * 5
+    assert driving_costs(static_problem(far), routes)[1] == 0
+
+
+def test_high_fixed_costs_still_get_short_routes(town):
+    low, high = (
+        solve(replace(town, vehicles=[replace(v, fixed_cost=c) for v in town.vehicles]), steps=200)
+        for c in (100, 20_000)
+    )
+    assert len(high.routes) <= len(low.routes)
+    assert high.distance < 1.04 * low.distance
+
+
+def test_max_bits_may_be_as_good_as_unlimited(town):
+    assert solve(town, steps=3, max_bits=10**12).details["sampler_calls"] == 3
 
 
 def test_a_published_optimum_is_reached(shared):

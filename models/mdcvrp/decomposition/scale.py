@@ -1,0 +1,42 @@
+"""The size of an ordinary move, which sets the temperatures."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mdcvrp.problem import Floats, Problem, Routes
+
+# A leg stands for a missing road if two legs, each this many times shorter, can bridge its like.
+SHORT_CUT = 8
+BRIDGES_TRIED = 64
+
+
+def driving_costs(problem: Problem, routes: Routes) -> tuple[float, float]:
+    """Return what the legs cost: those on roads, and those where the matrix says there is none.
+
+    Road routers write "no road" as a huge number. One such leg in the first plan would keep the
+    search far too hot to the end.
+    """
+    legs = [
+        (origin, end, vehicle)
+        for vehicle, stops in enumerate(routes)
+        if stops
+        for origin, end in zip(
+            [problem.start[vehicle], *stops], [*stops, problem.end[vehicle]], strict=True
+        )
+    ]
+    origins, ends, vehicles = np.array(legs, np.int64).reshape(-1, 3).T
+    lengths = problem.distances[origins, ends]
+    costs, longest = lengths * problem.cost_per_distance[vehicles], lengths.max(initial=0)
+    missing = lengths >= longest / 2
+    suspects = origins[missing][:BRIDGES_TRIED]
+    if not any(_has_short_cut(problem.distances, origin, longest) for origin in suspects):
+        missing[:] = False
+    return float(costs[~missing].sum()), float(costs[missing].sum())
+
+
+def _has_short_cut(distances: Floats, origin: int, length: float) -> bool:
+    """Never true under the triangle inequality, so a place that is merely far does not count."""
+    close = np.flatnonzero(distances[origin] < length / SHORT_CUT)[:BRIDGES_TRIED]
+    far = np.flatnonzero(distances[origin] >= length / 2)
+    return bool((distances[np.ix_(close, far)] < length / SHORT_CUT).any())
