@@ -14,6 +14,8 @@ from mdcvrp.errors import InputError
 METHODS = ("auto", "direct", "decompose")
 # Fewer candidates than this seldom hold a second way to cover a few routes.
 MIN_BITS = 8
+# These take a whole model, and split it themselves.
+WHOLE_MODEL_SOLVERS = ("qubo.hybrid", "qubo.leap_cqm")
 
 
 def is_milp_solver(solver: Any) -> bool:
@@ -36,6 +38,13 @@ class Settings:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"The method is {self.method!r}. Choose {', '.join(METHODS)}.")
+        if self.method == "decompose" and self.solver in WHOLE_MODEL_SOLVERS:
+            raise InputError(
+                f"{self.solver} splits the whole model itself. Use the method 'direct' with it, or "
+                "the solver 'qubo' to decompose."
+            )
+        if self.solver == "qubo.sampler":
+            raise InputError("In place of 'qubo.sampler', give the dimod sampler itself as solver.")
         limit = self.time_limit
         if limit is None and self.max_steps is None:
             raise InputError("Give a time_limit or max_steps, or the search would never end.")

@@ -10,19 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from mdcvrp.checker import check
+from mdcvrp.checker import TOLERANCE, check
 from mdcvrp.direct import solve_direct
 from mdcvrp.errors import InputError, NoPlanError, list_faults, require
 from mdcvrp.instance import Instance
 from mdcvrp.obstacles import obstacles
 from mdcvrp.plan import Plan, make_plan
 from mdcvrp.problem import Problem, Routes, static_problem
-from mdcvrp.settings import Settings, is_milp_solver
+from mdcvrp.settings import WHOLE_MODEL_SOLVERS, Settings, is_milp_solver
 
 # Up to this many customers a MILP solver usually proves the optimum within seconds.
 DIRECT_CUSTOMERS = 12
-# These take a whole model, and split it themselves.
-WHOLE_MODEL_SOLVERS = ("qubo.hybrid", "qubo.leap_cqm")
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def solve(
     executor
         Where to run the search in place of ``threads`` local threads.
     progress
-        Called now and then with the seconds passed and the best cost, or None before a valid plan.
+        A decomposition calls it with the seconds passed and the best cost, or None before a plan.
 
     Raises
     ------
@@ -97,7 +95,7 @@ def solve(
     }
     plan = make_plan(instance, stops, details=outcome.details)
     if broken := check(instance, plan):
-        raise _no_plan(plan, [str(rule) for rule in broken])
+        raise _no_plan(plan, broken)
     return plan
 
 
@@ -115,7 +113,8 @@ def _solve(problem: Problem, start: Routes | None, settings: Settings, began: fl
     found: Routes | None = None
     if problem.num_customers and problem.num_vehicles:
         if method == "direct":
-            found, more = _direct(problem, start, settings)
+            is_valid = start is not None and _valid_cost(problem, start) < np.inf
+            found, more = solve_direct(problem, start if is_valid else None, settings)
         else:
             spent = time.perf_counter() - began
             from mdcvrp.decomposition import decompose
@@ -148,30 +147,11 @@ def _choose_method(problem: Problem, settings: Settings) -> str:
     )
 
 
-def _direct(
-    problem: Problem, start: Routes | None, settings: Settings
-) -> tuple[Routes | None, dict[str, Any]]:
-    for name in ("executor", "max_steps"):
-        if getattr(settings, name) is not None:
-            raise InputError(
-                f"{name} belongs to the decomposition. Leave it out, or use method='decompose'."
-            )
-    return solve_direct(
-        problem,
-        solver=settings.solver,
-        time_limit=settings.time_limit,
-        seed=settings.seed,
-        threads=settings.threads,
-        start=start if start is not None and _valid_cost(problem, start) < np.inf else None,
-        sampler_options=dict(settings.sampler_options or {}),
-    )
-
-
 def _valid_cost(problem: Problem, routes: Routes) -> float:
     """Return the cost of routes that serve everybody within all limits; else infinity."""
     if sorted(stop for stops in routes for stop in stops) != list(range(problem.num_customers)):
         return np.inf
-    cost, stock, slack = 0.0, np.zeros(len(problem.depot_ids)), 1 + 1e-9
+    cost, stock, slack = 0.0, np.zeros(len(problem.depot_ids)), 1 + TOLERANCE
     for vehicle, stops in enumerate(routes):
         path = [problem.start[vehicle], *stops, problem.end[vehicle]]
         if not stops and path[0] == path[1]:

@@ -16,6 +16,7 @@ from mdcvrp.direct import solve_direct
 from mdcvrp.fleet import needed_vehicles
 from mdcvrp.formulation import formulate, load_routes, routes_from
 from mdcvrp.problem import static_problem
+from mdcvrp.settings import Settings
 from tests.dispatch.oracles import best_cost, is_infeasible, solved
 
 
@@ -188,9 +189,8 @@ def test_vehicles_of_a_warm_start_survive_the_cut():
 @pytest.mark.parametrize("solver", ["highs", "cbc", "qubo"])
 def test_solve_direct_improves_on_a_start(solver):
     problem = static_problem(with_open_fleet(far_cluster(), capacity=10))
-    routes, details = solve_direct(
-        problem, solver=solver, time_limit=None, start=[[], [0], [1], [2, 3]]
-    )
+    settings = Settings(solver=solver, time_limit=1 if solver == "qubo" else 600)
+    routes, details = solve_direct(problem, [[], [0], [1], [2, 3]], settings)
     assert sorted(map(len, routes))[-1] >= 3
     assert details.get("optimal", False) == (solver != "qubo")
 
@@ -199,10 +199,28 @@ def test_solve_direct_improves_on_a_start(solver):
 def test_solve_direct_passes_on_a_proof_of_infeasibility(solver):
     instance = far_cluster(demand=3)
     assert is_infeasible(mdcvrp.build_model(instance))
-    routes, details = solve_direct(static_problem(instance), solver=solver)
+    routes, details = solve_direct(static_problem(instance), None, Settings(solver=solver))
     assert routes is None and details["proved_infeasible"]
 
 
 def test_solve_direct_names_an_unknown_solver():
     with pytest.raises(InputError, match="higs"):
-        solve_direct(static_problem(far_cluster()), solver="higs")
+        mdcvrp.solve(far_cluster(), "higs")
+
+
+def test_a_milp_solver_tells_tiny_costs_apart():
+    instance = random_instance(5, seed=1)
+    tiny = replace(instance, matrix=1e-10 * instance.distances())
+    best, plan = (mdcvrp.solve(case, "highs", time_limit=600) for case in (instance, tiny))
+    figures = [plan.cost, plan.details["bound"], plan.details["history"][-1][1]]
+    assert [1e10 * figure for figure in figures] == pytest.approx([best.cost] * 3, rel=1e-3)
+
+
+def test_a_direct_solve_hands_its_options_on():
+    instance = random_instance(5, seed=1)
+    start = mdcvrp.solve(instance, time_limit=None, max_steps=30)
+    split = mdcvrp.solve(instance, "qubo.hybrid", max_bits=20, time_limit=0.3, start=start)
+    assert split.details["bits"] <= 20
+    hasty = {"mip_max_nodes": 0, "presolve": "off"}
+    plan = mdcvrp.solve(instance, "highs", sampler_options=hasty, time_limit=600, start=start)
+    assert not plan.details["optimal"]

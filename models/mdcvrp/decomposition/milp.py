@@ -57,7 +57,8 @@ class CoverSolver:
 
         highs, (height, width) = highspy.Highs(), rows.shape
         for option, value in ({"output_flag": False} | self.options).items():
-            highs.setOptionValue(option, value)
+            if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+                raise InputError(f"HiGHS has no option {option!r} that takes this value.")
         everything = np.arange(width, dtype=np.int32)
         highs.addVars(width, np.zeros(width), np.ones(width))
         highs.changeColsCost(width, everything, costs)
