@@ -57,8 +57,8 @@ def _too_far(problem: Problem, room: Floats) -> list[str]:
         return []
     # Road or rounded distances may be shorter by way of other customers.
     over = overtime(
-        {s: _shortest(distances, s, customers) for s in starts},
-        {e: _shortest(distances.T, e, customers) for e in ends},
+        {s: shortest_ways(distances, s, customers) for s in starts},
+        {e: shortest_ways(distances.T, e, customers) for e in ends},
     )
     return [
         f"Customer {problem.customer_ids[customer]} is out of reach: the quickest trip there and "
@@ -67,7 +67,7 @@ def _too_far(problem: Problem, room: Floats) -> list[str]:
     ]
 
 
-def _shortest(distances: Floats, source: int, customers: int) -> Floats:
+def shortest_ways(distances: Floats, source: int, customers: int) -> Floats:
     """Return the shortest ways from a node to each customer, through customers only."""
     best = distances[source, :customers].copy()
     unsettled = np.ones(customers, bool)
@@ -78,11 +78,17 @@ def _shortest(distances: Floats, source: int, customers: int) -> Floats:
     return best
 
 
-def _too_much(problem: Problem) -> list[str]:
+def fleet_room(problem: Problem) -> float:
+    """Return the most that all vehicles together can carry."""
     by_depot = np.bincount(problem.depot, problem.capacity, len(problem.depot_ids))
-    demand, carried = problem.demand.sum(), np.minimum(by_depot, problem.depot_capacity).sum()
+    return float(np.minimum(by_depot, problem.depot_capacity).sum())
+
+
+def _too_much(problem: Problem) -> list[str]:
+    demand, carried = problem.demand.sum(), fleet_room(problem)
     if demand > carried * SLACK:
-        limit = "vehicles" if carried == by_depot.sum() else "depots and their vehicles"
+        depots_bind = carried * SLACK < problem.capacity.sum()
+        limit = "depots and their vehicles" if depots_bind else "vehicles"
         return [
             f"The total demand is {demand:.10g}, but the {limit} can take only {carried:.10g}. "
             f"Add capacity for {demand - carried:.10g} more."

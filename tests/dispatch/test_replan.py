@@ -29,6 +29,20 @@ def test_used_capacity_and_the_drive_home_count(solver):
         assert stops(plan) in ({"1": ["A"], "2": ["B", "C"]}, {"1": ["A"], "2": ["C", "B"]})
 
 
+def test_a_request_with_no_direct_road_is_served_by_way_of_another_stop():
+    none = 99999
+    instance = Instance(
+        customers=[Customer(id=name, demand=1, service=1) for name in ("near", "behind", "island")],
+        depots=[Depot(id="D")],
+        vehicles=[Vehicle(id="van", depot="D", capacity=9, max_duration=12)],
+        matrix=[[0, 3, none, 2], [3, 0, none, 5], [none, none, 0, none], [2, none, none, 0]],
+    )
+    state = DispatchState.start(instance, make_plan(instance, {"van": ["near"]}))
+    for plan in (mdcvrp.replan(state, **QUICK), solved(mdcvrp.build_dynamic_model(state))):
+        assert (stops(plan), plan.cost) == ({"van": ["near", "behind"]}, 10)
+        assert list(plan.unserved) == ["island"]
+
+
 def small_state(num_pending, seed):
     """Return a state with vehicles at a stop, on the way and at home, and its true optimum."""
     rng = np.random.default_rng(seed)

@@ -20,8 +20,8 @@ from mdcvrp.problem import Problem, Routes
 def build_dynamic_model(state: DispatchState, *, subtours: str = "compact") -> pyo.ConcreteModel:
     """Return the MILP of the pending requests. Its objective is the cost still to come.
 
-    A request that no vehicle could serve even alone is left out, and `plan_from` lists it with
-    the reason. If the others cannot all be served together, the model is infeasible.
+    A request that no vehicle has the room or the time for is left out, and `plan_from` lists it
+    with the reason. If the others cannot all be served together, the model is infeasible.
     """
     require("state", state, DispatchState)
     pending = state.pending

@@ -12,6 +12,7 @@ from mdcvrp.dispatch.state import DispatchState
 from mdcvrp.dispatch.trip import customer, node_of, point_of
 from mdcvrp.errors import InputError
 from mdcvrp.geometry import Floats
+from mdcvrp.obstacles import shortest_ways
 from mdcvrp.problem import Problem
 from mdcvrp.validation import MAX_MATRIX_NODES
 
@@ -94,18 +95,43 @@ def usable_vehicles(state: DispatchState) -> list[str]:
 
 
 def hopeless_requests(state: DispatchState) -> dict[str, str]:
-    """Return the reason for each unplanned request that no vehicle could serve even alone."""
+    """Return the reason for each unplanned request that no vehicle could serve in any plan."""
+    instance = state.instance
     planned = {stop for trip in state.trips.values() for stop in trip.planned}
     if not (customers := [name for name in state.pending if name not in planned]):
         return {}
-    problem = remaining_problem(state, customers, list(state.trips))
     rooms = np.array(list(state.room().values()))
     working = np.array([trip.in_service for trip in state.trips.values()])
-    reasons = {name: _obstacle(problem, i, working, rooms) for i, name in enumerate(customers)}
-    return {name: reason for name, reason in reasons.items() if reason}
+    # Road or rounded distances may be shorter by way of other stops, or have no direct road.
+    has_short_cuts = instance.matrix is not None or instance.rounding != "none"
+    by_way_of = sorted(planned) if has_short_cuts else []
+    problem = remaining_problem(state, [*customers, *by_way_of], list(state.trips))
+    reasons, quickest = {}, None
+    for i, name in enumerate(customers):
+        travel = problem.distances[problem.start, i] + problem.distances[i, problem.end]
+        reason = _obstacle(problem, i, working, rooms, travel / problem.speed + problem.service[i])
+        lacks_only_time = reason and not _obstacle(problem, i, working, rooms, rooms[:, -1])
+        if lacks_only_time and has_short_cuts:
+            quickest = _quickest_times(problem) if quickest is None else quickest
+            reason = _obstacle(problem, i, working, rooms, quickest[i])
+        if reason:
+            reasons[name] = reason
+    return reasons
 
 
-def _obstacle(problem: Problem, i: int, able: NDArray[np.bool_], rooms: Floats) -> str:
+def _quickest_times(problem: Problem) -> Floats:
+    """Return, by customer and vehicle, the least time to serve it and get home by any stops."""
+    n, times = problem.num_customers, problem.distances / problem.speed
+    times[:, :n] += problem.service
+    out = {start: shortest_ways(times, start, n) for start in set(problem.start.tolist())}
+    home = {end: shortest_ways(times.T, end, n) for end in set(problem.end.tolist())}
+    ends = zip(problem.start.tolist(), problem.end.tolist(), strict=True)
+    return np.column_stack([out[start] + home[end] for start, end in ends])
+
+
+def _obstacle(
+    problem: Problem, i: int, able: NDArray[np.bool_], rooms: Floats, time: Floats
+) -> str:
     """Apply the limits in turn, and name the one that rules out the last vehicles."""
     who, demand = "no vehicle", problem.demand[i]
     if (pin := problem.pinned[i]) >= 0:
@@ -115,8 +141,6 @@ def _obstacle(problem: Problem, i: int, able: NDArray[np.bool_], rooms: Floats) 
             return f"{who} is out of service"
     elif not able.any():
         return "no vehicle is in service"
-    travel = problem.distances[problem.start, i] + problem.distances[i, problem.end]
-    time = travel / problem.speed + problem.service[i]
     for need, room, lack in zip((demand, demand, time), rooms.T, _LACKS, strict=True):
         fits = able & (need <= room + TOLERANCE * np.abs(room))
         if not fits.any():
@@ -125,9 +149,3 @@ def _obstacle(problem: Problem, i: int, able: NDArray[np.bool_], rooms: Floats) 
             return f"{who} {verb} " + lack.format(short=(need - room)[able].min(), **figures)
         able = fits
     return ""
-
-
-def fleet_room(problem: Problem) -> float:
-    """Return the most that all vehicles together can still carry."""
-    by_depot = np.bincount(problem.depot, problem.capacity, len(problem.depot_ids))
-    return float(np.minimum(by_depot, problem.depot_capacity).sum())

@@ -10,7 +10,6 @@ from typing import Any
 from mdcvrp.dispatch.limits import exceeds, within_limits
 from mdcvrp.dispatch.plans import day_plan, plan_faults, routes_of, with_routes
 from mdcvrp.dispatch.remaining import (
-    fleet_room,
     hopeless_requests,
     remaining_problem,
     usable_vehicles,
@@ -18,7 +17,7 @@ from mdcvrp.dispatch.remaining import (
 from mdcvrp.dispatch.state import DispatchState
 from mdcvrp.dispatch.trip import customer, load_of
 from mdcvrp.errors import require
-from mdcvrp.obstacles import obstacles
+from mdcvrp.obstacles import fleet_room, obstacles
 from mdcvrp.plan import Plan
 from mdcvrp.problem import Problem, Routes
 from mdcvrp.settings import Settings
