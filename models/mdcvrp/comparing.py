@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 import pyomo_qubo
 from mdcvrp.checker import check
-from mdcvrp.errors import InputError, NoPlanError
+from mdcvrp.errors import InputError, NoPlanError, require
 from mdcvrp.instance import Instance
 from mdcvrp.outputs.layout import figure, printable
 from mdcvrp.outputs.picture import draw_routes
@@ -64,6 +64,7 @@ def compare(
     `solve`. A name such as ``"highs:decompose"`` gives one solver a method of its own. The other
     arguments, and the result, are as for `pyomo_qubo.compare`.
     """
+    require("instance", instance, Instance)
     listed = solvers.replace(",", " ").split() if isinstance(solvers, str) else list(solvers)
     if isinstance(solvers, Mapping) or not all(isinstance(name, str) for name in listed):
         raise InputError("Give the solvers as names, such as 'highs' or 'qubo:direct'.")

@@ -34,6 +34,25 @@ def replan(arguments, code=0):
     return " ".join(result.output.split())
 
 
+@pytest.mark.parametrize(
+    "command", ["replan day.json plan.json", "simulate day.json --day-length 99", "plot day.json"]
+)
+def test_every_command_writes_each_out(command):
+    words = f"{command} --out a.html --out b.geojson".split()
+    assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
+    assert Path("a.html").exists() and Path("b.geojson").exists()
+
+
+@pytest.mark.parametrize("command", ["replan day.json", "simulate day.json --day-length 99"])
+def test_the_method_and_the_size_of_subproblems_reach_the_search(command):
+    def run(options):
+        return CliRunner().invoke(app, f"{command} {options}".split(), catch_exceptions=False)
+
+    assert "at least 8" in run("--max-bits 2").output
+    assert run("--solver highs --method decompose --out a.json").exit_code == 0
+    assert json.loads(Path("a.json").read_text())["details"]["method"] == "decompose"
+
+
 def written(path="new-plan.json"):
     plan = json.loads(Path(path).read_text())
     return plan["cost"], {route["vehicle"]: sorted(route["stops"]) for route in plan["routes"]}

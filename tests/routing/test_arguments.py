@@ -24,6 +24,7 @@ RECORD = {"id": "C", "x": 4, "y": 0, "demand": 2}
         (lambda: mdcvrp.solve(INSTANCE, start="plan.json"), "start is 'plan.json'. Give the Plan"),
         (lambda: mdcvrp.solve(INSTANCE, progress=True), "Give a function"),
         (lambda: mdcvrp.solve(INSTANCE, sampler_options="num_reads=3"), "must be a dict"),
+        (lambda: mdcvrp.compare("day.json"), "Give the Instance"),
         (lambda: mdcvrp.build_model(STATE), "Give the Instance"),
         (lambda: mdcvrp.build_dynamic_model(INSTANCE), "DispatchState.start"),
         (lambda: mdcvrp.replan("state.json"), "DispatchState.read"),

@@ -24,6 +24,8 @@ PLAN_HELP = "A JSON plan, a stop list, GeoJSON, a VRPLIB .sol or a Cordeau .res.
 Solver = Annotated[
     str, Option(help="qubo, qubo.neal, qubo.tabu, another qubo.* sampler, highs or cbc.")
 ]
+Method = Annotated[str, Option(help="direct (the whole model), decompose (small QUBOs) or auto.")]
+MaxBits = Annotated[int, Option(help="Bits in the largest subproblem.")]
 TimeLimit = Annotated[float, Option(min=0, help="Seconds for the search.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the search.")]
 Threads = Annotated[int, Option(min=1, help="Cores to use.")]
@@ -31,7 +33,8 @@ SamplerOption = Annotated[
     list[str] | None,
     Option(metavar="NAME=VALUE", help="For the sampler, such as max_submissions=50. Repeatable."),
 ]
-Out = Annotated[Path | None, Option(help=f"Write the plan: {', '.join(EXTENSIONS)}.")]
+OUT_HELP = f"Write the plan: {', '.join(EXTENSIONS)}. Repeatable."
+Out = Annotated[list[Path] | None, Option(metavar="<path>", help=OUT_HELP)]
 Plot = Annotated[Path | None, Option(help="Draw the routes: .png or .svg.")]
 
 Rounding = Annotated[

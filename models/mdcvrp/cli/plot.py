@@ -9,12 +9,13 @@ from mdcvrp.checker import check
 from mdcvrp.cli import options
 from mdcvrp.cli.display import say, show_instance
 from mdcvrp.cli.errors import reporting_errors
-from mdcvrp.cli.files import check_outputs, read_instance, read_plan_as_stated
+from mdcvrp.cli.files import check_outputs, read_instance, read_plan_as_stated, write_outputs
 from mdcvrp.errors import list_faults
 from mdcvrp.outputs import PICTURES
 from mdcvrp.plan import make_plan
 
 _MAPS = (*PICTURES, ".html", ".geojson")
+_DEFAULT_OUT = Path("routes.png")
 
 
 def plot(
@@ -22,9 +23,14 @@ def plot(
     plan_file: Annotated[
         Path | None, typer.Argument(metavar="PLAN", help=options.PLAN_HELP)
     ] = None,
-    out: Annotated[Path, typer.Option(help=f"Where to draw: {', '.join(_MAPS)}.")] = Path(
-        "routes.png"
-    ),
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="<path>",
+            help=f"Where to draw: {', '.join(_MAPS)}. Repeatable.",
+            show_default=str(_DEFAULT_OUT),
+        ),
+    ] = None,
     rounding: options.Rounding = None,
     ignore: options.Ignore = None,
     speed: options.Speed = None,
@@ -32,14 +38,15 @@ def plot(
     decimal: options.Decimal = None,
 ) -> None:
     """Draw a plan, or without one just the customers and depots."""
+    out = out or [_DEFAULT_OUT]
     with reporting_errors():
         instance = read_instance(instance_file, rounding, ignore, speed, encoding, decimal)
-        check_outputs([out], instance_file, instance, _MAPS)
+        check_outputs(out, instance_file, instance, _MAPS)
         plan = make_plan(instance, {})
         if plan_file:
             instance, plan = read_plan_as_stated(plan_file, instance, rounding)
         show_instance(instance)
         if plan_file and (broken := check(instance, plan)):
             say(f"Warning: the plan is invalid: {list_faults(broken)}", stderr=True)
-        plan.write(out)
-    say(f"Wrote {out}")
+        for path in write_outputs(plan, out):
+            say(f"Wrote {path}")

@@ -24,7 +24,7 @@ from mdcvrp.instance import Instance
 from mdcvrp.outputs import PICTURES, check_target
 from mdcvrp.outputs.layout import figure
 
-DEFAULT_STATE = Path("state.json")
+DEFAULT_STATE, DEFAULT_PLAN = Path("state.json"), Path("new-plan.json")
 
 
 def _table(text: str) -> Any:
@@ -62,16 +62,21 @@ def replan(
         Path | None,
         Option(
             "--state",
-            help="Where the state is kept. If the file exists, the day goes on from it.",
+            help="Where the state is written. Given an INSTANCE, the day goes on from this file.",
             show_default=f"STATE, or {DEFAULT_STATE}",
         ),
     ] = None,
-    out: options.Out = Path("new-plan.json"),
+    out: Annotated[
+        list[Path] | None,
+        Option(metavar="<path>", help=options.OUT_HELP, show_default=str(DEFAULT_PLAN)),
+    ] = None,
     plot: options.Plot = None,
     solver: options.Solver = "qubo",
+    method: options.Method = "auto",
     time_limit: options.TimeLimit = 1,
     seed: options.Seed = 0,
     threads: options.Threads = 1,
+    max_bits: options.MaxBits = 150,
     sampler_option: options.SamplerOption = None,
     rounding: options.Rounding = None,
     ignore: options.Ignore = None,
@@ -80,12 +85,13 @@ def replan(
     decimal: options.Decimal = None,
 ) -> None:
     """Take in progress, new requests and events, and replan the rest of the day."""
+    out = out or [DEFAULT_PLAN]
     notes: list[str] = []
     spelling: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "notes": notes}
     with reporting_errors(), _noting_ignored_events():
         resumed = is_state_file(source)
         target = state_file or (source if resumed else DEFAULT_STATE)
-        _check_state_target(target, [out, plot])
+        _check_state_target(target, [*out, plot])
         seen = _contents(target)
         if resumed:
             if plan_file or rounding or speed:
@@ -95,7 +101,7 @@ def replan(
             instance = read_instance(source, rounding, ignore, speed, encoding, decimal)
             state = _begin(instance, plan_file, rounding, target)
         for given in filter(None, (source, progress, requests, events, distances)):
-            check_outputs([out], given, state.instance)
+            check_outputs(out, given, state.instance)
         check_outputs([plot], source, state.instance, PICTURES)
 
         before = _catch_up(state, time, progress, requests, distances, ignore or [], spelling)
@@ -105,9 +111,11 @@ def replan(
         plan = mdcvrp.replan(
             state,
             solver=solver,
+            method=method,
             time_limit=time_limit,
             seed=seed,
             threads=threads,
+            max_bits=max_bits,
             sampler_options=options.sampler_options(sampler_option),
         )
         state = state.follow(plan)
@@ -116,7 +124,7 @@ def replan(
         # The state goes first: it holds the plan, so a run that ends here has lost nothing.
         state.write(target)
         try:
-            written = write_outputs(plan, [out, plot])
+            written = write_outputs(plan, [*out, plot])
         finally:
             show_changes(before, state, plan)
             for note in search_notes(plan.details):

@@ -19,9 +19,11 @@ from mdcvrp.outputs.layout import counted, figure
 def simulate(
     instance_file: options.InstanceFile,
     solver: options.Solver = "qubo",
+    method: options.Method = "auto",
     time_limit: Annotated[float, Option(min=0, help="Seconds for each replan.")] = 1,
     seed: options.Seed = 0,
     threads: options.Threads = 1,
+    max_bits: options.MaxBits = 150,
     sampler_option: options.SamplerOption = None,
     slices: Annotated[int, Option(help="Cut the day into this many parts.")] = DEFAULT_SLICES,
     cutoff: Annotated[
@@ -44,7 +46,7 @@ def simulate(
         instance = read_instance(instance_file, rounding, ignore, speed, encoding, decimal)
         if day_length is not None:
             instance = replace(instance, day_length=day_length)
-        check_outputs([out], instance_file, instance)
+        check_outputs(out or (), instance_file, instance)
         check_outputs([plot], instance_file, instance, PICTURES)
         show_instance(instance)
         day = mdcvrp.simulate(
@@ -55,12 +57,14 @@ def simulate(
             time_limit=time_limit,
             on_replan=_show_replan,
             solver=solver,
+            method=method,
             seed=seed,
             threads=threads,
+            max_bits=max_bits,
             sampler_options=options.sampler_options(sampler_option),
         )
         try:
-            written = write_outputs(day, [out, plot])
+            written = write_outputs(day, [*(out or ()), plot])
         finally:
             show_plan(day)
             served = len(instance.customers) - len(day.unserved)

@@ -11,28 +11,23 @@ from mdcvrp.cli import options
 from mdcvrp.cli.display import say, search_notes, search_progress, show_instance, show_plan
 from mdcvrp.cli.errors import reporting_errors
 from mdcvrp.cli.files import check_outputs, read_instance, write_outputs
-from mdcvrp.outputs import EXTENSIONS, PICTURES
+from mdcvrp.outputs import PICTURES
 
 
 def solve(
     instance_file: options.InstanceFile,
     solver: options.Solver = "qubo",
-    method: Annotated[
-        str, Option(help="direct (the whole model), decompose (small QUBOs) or auto.")
-    ] = "auto",
+    method: options.Method = "auto",
     time_limit: options.TimeLimit = 10,
     seed: options.Seed = 0,
     threads: options.Threads = 1,
-    max_bits: Annotated[int, Option(help="Bits in the largest subproblem.")] = 150,
+    max_bits: options.MaxBits = 150,
     start: Annotated[Path | None, Option(help=f"Start from this plan. {options.PLAN_HELP}")] = None,
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Search on this Dask scheduler's workers.")
     ] = None,
     sampler_option: options.SamplerOption = None,
-    out: Annotated[
-        list[Path] | None,
-        Option(metavar="<path>", help=f"Write the plan: {', '.join(EXTENSIONS)}. Repeatable."),
-    ] = None,
+    out: options.Out = None,
     plot: options.Plot = None,
     rounding: options.Rounding = None,
     ignore: options.Ignore = None,
