@@ -13,7 +13,7 @@ from benchmarks.instances import random_instance
 from mdcvrp import Customer, Depot, Instance, Vehicle
 from mdcvrp.decomposition import insert
 from mdcvrp.decomposition.handover import hand_over
-from mdcvrp.decomposition.scale import driving_costs
+from mdcvrp.decomposition.scale import cost_on_roads
 from mdcvrp.problem import static_problem
 from mdcvrp.solving import solve_problem
 from tests.routing.cases import awkward_instance, brute_force
@@ -106,17 +106,7 @@ def test_a_huge_number_for_no_road_does_not_heat_the_search():
 def test_a_far_place_is_not_taken_for_a_missing_road(town):
     far = replace(town, depots=[replace(depot, x=1e6) for depot in town.depots])
     routes = [list(range(40))] + [[]] * 5
-    assert driving_costs(static_problem(far), routes)[1] == 0
-
-
-def test_high_fixed_costs_still_get_short_routes():
-    town = random_instance(60, depots=2, vehicles_per_depot=4, binding=False, seed=3)
-    low, high = (
-        solve(replace(town, vehicles=[replace(v, fixed_cost=c) for v in town.vehicles]), steps=150)
-        for c in (100, 20_000)
-    )
-    assert len(high.routes) <= len(low.routes)
-    assert high.distance < 1.15 * low.distance
+    assert cost_on_roads(static_problem(far), routes) is None
 
 
 def test_max_bits_may_be_as_good_as_unlimited(town):

@@ -1,4 +1,4 @@
-"""The size of an ordinary move, which sets the temperatures."""
+"""Keep missing roads out of the cost that sets the temperatures."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ SHORT_CUT = 8
 BRIDGES_TRIED = 64
 
 
-def driving_costs(problem: Problem, routes: Routes) -> tuple[float, float]:
-    """Return what the legs cost: those on roads, and those where the matrix says there is none.
+def cost_on_roads(problem: Problem, routes: Routes) -> float | None:
+    """Return the routes' cost without the legs that have no road; None if there is no such leg.
 
     Road routers write "no road" as a huge number. One such leg in the first plan would keep the
     search far too hot to the end.
@@ -27,12 +27,13 @@ def driving_costs(problem: Problem, routes: Routes) -> tuple[float, float]:
     ]
     origins, ends, vehicles = np.array(legs, np.int64).reshape(-1, 3).T
     lengths = problem.distances[origins, ends]
-    costs, longest = lengths * problem.cost_per_distance[vehicles], lengths.max(initial=0)
-    missing = lengths >= longest / 2
-    suspects = origins[missing][:BRIDGES_TRIED]
+    longest = lengths.max(initial=0)
+    on_road = lengths < longest / 2
+    suspects = origins[~on_road][:BRIDGES_TRIED]
     if not any(_has_short_cut(problem.distances, origin, longest) for origin in suspects):
-        missing[:] = False
-    return float(costs[~missing].sum()), float(costs[missing].sum())
+        return None
+    driving = (lengths * problem.cost_per_distance[vehicles])[on_road].sum()
+    return float(driving + problem.fixed_cost[np.unique(vehicles)].sum())
 
 
 def _has_short_cut(distances: Floats, origin: int, length: float) -> bool:

@@ -42,7 +42,7 @@ from mdcvrp.decomposition.pricing import (
     add_cut_blocks,
     empty_workspace,
 )
-from mdcvrp.decomposition.scale import driving_costs
+from mdcvrp.decomposition.scale import cost_on_roads
 from mdcvrp.problem import Floats, Problem, Routes
 
 # Chain 0 holds the best plan and takes only the pool's improvements; the others anneal.
@@ -56,8 +56,6 @@ POOL_DEPTH = Depth(num_reads=4, num_sweeps=60, beta_range=(0.8, 2.5))
 CUT_ATTEMPTS, POOL_ATTEMPTS, POOL_EVERY = 300, 4, 40
 # Temperatures, in mean costs of a leg. Small problems can afford to begin hotter.
 HOT, COLD = 0.5, 0.03
-# Where driving is less than this share of the cost, the search ends colder to tell routes apart.
-DRIVING_SHARE = 0.25
 # Moves that a chain needs for each customer, and roughly how many are made in a second.
 MOVES_NEEDED, MOVE_RATE = 120, 5000
 MAX_CHAINS = 16
@@ -107,13 +105,9 @@ class Search:
                 break
         total = self.chains.totals[ELITE]
         served = customers - len(left_over) + total["used"]
-        on_roads, off_roads = driving_costs(problem, routes_of(self.chains, ELITE))
-        fixed = float(problem.fixed_cost[self.chains.routes[ELITE]["size"] > 0].sum())
-        cost = on_roads + fixed if off_roads else abs(total["cost"])
+        cost = cost_on_roads(problem, routes_of(self.chains, ELITE)) or abs(total["cost"])
         # Temperatures and prices are measured in the mean cost of one leg.
         self.leg = float(cost / max(served, 1)) or 1.0
-        driving_share = on_roads / (on_roads + fixed) if on_roads else 1.0
-        self.cold = COLD * min(1.0, driving_share / DRIVING_SHARE)
         per_load = self.leg / (problem.demand.mean() or 1.0)
         per_time = (problem.cost_per_distance.mean() or 1.0) / network.pace
         self.base_prices = np.array([(per_load, per_time, per_load)], PRICES)
@@ -200,7 +194,7 @@ class Search:
             self._cull(progress)
         with self._timer("pricing"):
             for chain, hot in enumerate(self.hot, 1):
-                temperature = self.leg * hot * (self.cold / hot) ** progress
+                temperature = self.leg * hot * (COLD / hot) ** progress
                 self._add_cuts(chain, self.steps, CUT_ATTEMPTS // self.count, temperature, batch)
         self._answer(answerer, batch, CUT_DEPTH, seconds)
         self._adapt_prices(0.5 if progress < 0.95 else 0.8)
@@ -213,9 +207,7 @@ class Search:
         batch = empty_batch(self.network, block_bits, max(capacity - block_bits, 0))
         with self._timer("pricing"):
             for turn in range(20):
-                self._add_cuts(
-                    1, -2 - 20 * self.steps - turn, CUT_ATTEMPTS, self.leg * self.cold, batch
-                )
+                self._add_cuts(1, -2 - 20 * self.steps - turn, CUT_ATTEMPTS, self.leg * COLD, batch)
         self._answer(answerer, batch, CUT_DEPTH, seconds)
 
     def _add_cuts(
