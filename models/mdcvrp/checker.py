@@ -8,7 +8,7 @@ from math import fsum, inf, isfinite
 
 from mdcvrp.errors import require
 from mdcvrp.geometry import ROUNDINGS
-from mdcvrp.instance import Customer, Instance
+from mdcvrp.instance import Customer, Instance, node_distances
 from mdcvrp.plan import Plan, Route
 
 TOLERANCE = 1e-9
@@ -89,7 +89,7 @@ def _walk(instance: Instance, route: Route) -> tuple[list[Customer], list[float]
     """Return the customers of a route, and its legs from the vehicle's own depot and back."""
     home = instance.depot_nodes[instance.fleet[route.vehicle].depot]
     nodes = [instance.customer_nodes[stop] for stop in route.stops]
-    legs = instance.legs([home, *nodes], [*nodes, home])
+    legs = node_distances(instance, [home, *nodes], [*nodes, home])
     return [instance.customers[node] for node in nodes], legs.tolist()
 
 

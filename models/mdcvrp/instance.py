@@ -113,18 +113,6 @@ class Instance:
         """Return (x, y) for each node; NaN where there is none."""
         return self._points.copy()
 
-    def measure(self, origins: Floats, ends: Floats) -> Floats:
-        """Return the distances between (x, y) points, broadcast against each other."""
-        lengths = (great_circle if self.geographic else euclidean)(origins, ends)
-        return ROUNDINGS[self.rounding].apply(lengths)
-
-    def legs(self, origins: ArrayLike, ends: ArrayLike) -> Floats:
-        """Return the distances between nodes, given by number and broadcast against each other."""
-        first, second = np.asarray(origins, np.intp), np.asarray(ends, np.intp)
-        if self.matrix is not None:
-            return ROUNDINGS[self.rounding].apply(self.matrix[first, second])
-        return self.measure(self._points[first], self._points[second])
-
     def distances(self) -> Floats:
         """Return the distance from each node to each node."""
         if self.matrix is not None:
@@ -137,7 +125,7 @@ class Instance:
             )
         matrix = np.empty((size, size))
         for row, point in zip(matrix, self._points, strict=True):  # by rows, to spare memory
-            row[:] = self.measure(point, self._points)
+            row[:] = point_distances(self, point, self._points)
         return matrix
 
     def with_rounding(self, rounding: str) -> Instance:
@@ -155,11 +143,26 @@ class Instance:
 
         write_instance(self, path)
 
-    def distance_rule(self) -> str:
-        """Return in words how distances are found."""
-        kind = "great-circle kilometres" if self.geographic else "Euclidean"
-        kind = kind if self.matrix is None else "from the matrix"
-        return f"{kind}, {ROUNDINGS[self.rounding].words}"
+
+def point_distances(instance: Instance, origins: Floats, ends: Floats) -> Floats:
+    """Return the distances between (x, y) points, broadcast against each other."""
+    lengths = (great_circle if instance.geographic else euclidean)(origins, ends)
+    return ROUNDINGS[instance.rounding].apply(lengths)
+
+
+def node_distances(instance: Instance, origins: ArrayLike, ends: ArrayLike) -> Floats:
+    """Return the distances between nodes, given by number and broadcast against each other."""
+    first, second = np.asarray(origins, np.intp), np.asarray(ends, np.intp)
+    if instance.matrix is not None:
+        return ROUNDINGS[instance.rounding].apply(instance.matrix[first, second])
+    return point_distances(instance, instance._points[first], instance._points[second])
+
+
+def distance_rule(instance: Instance) -> str:
+    """Return in words how distances are found."""
+    kind = "great-circle kilometres" if instance.geographic else "Euclidean"
+    kind = kind if instance.matrix is None else "from the matrix"
+    return f"{kind}, {ROUNDINGS[instance.rounding].words}"
 
 
 def _own_rows(field: str, given: object, kind: type) -> tuple:

@@ -9,7 +9,7 @@ from os import PathLike
 from typing import Any
 
 from mdcvrp.errors import InputError, require, require_id
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, node_distances
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def make_route(
     """Return a measured route. Unknown ids add nothing, and are left for the checker to name."""
     nodes = route_nodes(instance, depot, stops)
     customers = [instance.customers[node] for node in nodes if node < len(instance.customers)]
-    distance = fsum(instance.legs(nodes[:-1], nodes[1:]))
+    distance = fsum(node_distances(instance, nodes[:-1], nodes[1:]))
     return Route(
         vehicle,
         depot,

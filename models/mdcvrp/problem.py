@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mdcvrp.geometry import Floats
 from mdcvrp.instance import Instance
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 # For each vehicle in order, the customer numbers that it visits.

@@ -55,7 +55,7 @@ class Settings:
         for name, least in (("seed", 0), ("threads", 1), ("max_bits", MIN_BITS), ("max_steps", 1)):
             value = getattr(self, name)
             if (value is not None or name != "max_steps") and not (
-                isinstance(value, Integral) and value >= least
+                isinstance(value, Integral) and int(value) >= least
             ):
                 raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
         if not isinstance(self.sampler_options, Mapping | None):

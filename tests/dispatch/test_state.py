@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from mdcvrp import Customer, DispatchState, InputError, make_plan
+from mdcvrp.dispatch.trip import free_at
 from tests.dispatch.days import C, by_insertion, square_day, stops
 
 FROZEN = Path(__file__).with_name("state-v1.json")
@@ -67,7 +68,7 @@ def test_a_vehicle_between_stops_is_replanned_from_where_it_is():
 def test_a_next_stop_is_final_until_a_report_says_otherwise():
     state = square_day().report(positions={"2": (2, 1.5)}, next_stops={"2": "B"}, time=4)
     assert stops(by_insertion(state)) == {"1": ["A"], "2": ["B"]}
-    assert state.trips["2"].free_at(state.time) == 6.5
+    assert free_at(state.trips["2"], state.time) == 6.5
     assert state.report(positions={"2": (3, 1)}).pending == ("A", "B")
     assert state.report(served={"1": ["B"]}).trips["2"].committed is None
 

@@ -7,6 +7,7 @@ import pytest
 
 import mdcvrp
 from mdcvrp import Customer, Depot, Vehicle
+from mdcvrp.instance import node_distances
 from tests.formats.samples import DATA, content, edited, refusal
 
 SAMPLES = ["mixed.vrp", "cordeau.txt", "prodhon.dat", "kilby.vrp", "instance-1.json"]
@@ -38,7 +39,7 @@ def test_vrplib_matches_rows_by_id_and_keeps_a_mixed_fleet():
 )
 def test_euc_2d_rounds_halves_up_unless_overridden(rounding, length):
     instance = mdcvrp.read(DATA / "mixed.vrp", rounding=rounding)
-    assert instance.legs(3, 4) == instance.distances()[3, 4] == length
+    assert node_distances(instance, 3, 4) == instance.distances()[3, 4] == length
     assert length / instance.speed == pytest.approx(30.5, abs=0.5)  # scaling leaves times alone
 
 

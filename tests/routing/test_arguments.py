@@ -53,6 +53,32 @@ def test_a_wrong_argument_is_answered_with_advice(call, advice):
         call()
 
 
+@pytest.mark.parametrize(
+    ("thing", "members"),
+    [
+        (
+            INSTANCE,
+            "coordinates customer_nodes customers day_length depot_nodes depots distances fleet "
+            "geographic matrix name notes rounding speed vehicles with_rounding write",
+        ),
+        (PLAN, "cost details distance instance published rounding routes unserved write"),
+        (
+            STATE,
+            "add_requests advance cancel cancelled change_demand follow instance pending pin pins "
+            "read report return_to_service room start take_out_of_service time trips unpin "
+            "unserved write",
+        ),
+        (
+            STATE.trips["1"],
+            "committed driven final_stops in_service legs place planned served vehicle",
+        ),
+    ],
+    ids=["instance", "plan", "state", "trip"],
+)
+def test_no_member_becomes_public_by_accident(thing, members):
+    assert [name for name in dir(thing) if not name.startswith("_")] == members.split()
+
+
 def test_a_state_is_not_taken_for_an_instance(tmp_path):
     STATE.write(tmp_path / "state.json")
     with pytest.raises(InputError, match="this is a dispatch state"):

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, distance_rule
 from mdcvrp.outputs.layout import counted, figure, printable
 from mdcvrp.plan import Plan
 
@@ -37,7 +37,7 @@ def show_instance(instance: Instance) -> None:
         )
     )
     say(f"{instance.name or 'Instance'}: {', '.join(sizes)}")
-    say(f"Distances: {instance.distance_rule()} (rounding {instance.rounding})")
+    say(f"Distances: {distance_rule(instance)} (rounding {instance.rounding})")
     for note in instance.notes:
         say(f"Note: {note}")
 

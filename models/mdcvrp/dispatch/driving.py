@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from math import inf, isfinite
 
-from mdcvrp.dispatch.trip import Trip, next_leg, totals
+from mdcvrp.dispatch.trip import Trip, free_at, next_leg, totals
 from mdcvrp.instance import Instance
 
 # The share of the day that a waiting vehicle keeps in hand, so that routes can still trade stops.
@@ -16,7 +16,7 @@ def drive(instance: Instance, trip: Trip, now: float, until: float, *, wait: boo
     """Return the trip after following its plan. A vehicle due to leave at ``until`` has not."""
     if not trip.legs and not trip.planned:
         return trip
-    leave = trip.free_at(now)
+    leave = free_at(trip, now)
     if wait and trip.planned:
         leave = max(leave, _latest_start(instance, trip))
     while trip.planned and leave < until:

@@ -10,7 +10,7 @@ from math import fsum
 import numpy as np
 
 from mdcvrp.checker import TOLERANCE
-from mdcvrp.dispatch.trip import Trip, customer, lengths_ahead, load_of, totals
+from mdcvrp.dispatch.trip import Trip, customer, free_at, lengths_ahead, load_of, totals
 from mdcvrp.instance import Instance
 
 
@@ -36,7 +36,7 @@ def _overload(instance: Instance, trip: Trip) -> float:
 def _is_late(instance: Instance, trip: Trip, now: float) -> bool:
     day = totals(instance, trip)
     too_long = exceeds(day.duration, instance.fleet[trip.vehicle].max_duration)
-    return too_long or exceeds(trip.free_at(now) + day.time_ahead, instance.day_length)
+    return too_long or exceeds(free_at(trip, now) + day.time_ahead, instance.day_length)
 
 
 def _overfull_depots(instance: Instance, trips: Iterable[Trip]) -> dict[str, float]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mdcvrp.dispatch.limits import broken_limits
 from mdcvrp.dispatch.state import DispatchState
-from mdcvrp.dispatch.trip import Trip, customer, lengths_ahead, totals
+from mdcvrp.dispatch.trip import Trip, customer, free_at, lengths_ahead, totals
 from mdcvrp.errors import NoPlanError
 from mdcvrp.instance import Instance
 from mdcvrp.plan import Plan, Route
@@ -86,7 +86,7 @@ def _departures(state: DispatchState, trip: Trip) -> tuple[float, ...]:
     instance = state.instance
     service = [customer(instance, stop).service for stop in trip.planned]
     steps = lengths_ahead(instance, trip)[:-1] / instance.speed + service
-    planned = np.cumsum([trip.free_at(state.time), *steps])[:-1]
+    planned = np.cumsum([free_at(trip, state.time), *steps])[:-1]
     return (*(leg.left for leg in trip.legs if leg.stop), *planned.tolist())
 
 

@@ -12,6 +12,7 @@ from mdcvrp.dispatch.state import DispatchState
 from mdcvrp.dispatch.trip import customer, node_of, point_of
 from mdcvrp.errors import InputError
 from mdcvrp.geometry import Floats
+from mdcvrp.instance import node_distances, point_distances
 from mdcvrp.obstacles import shortest_ways
 from mdcvrp.problem import Problem
 from mdcvrp.validation import MAX_MATRIX_NODES
@@ -79,12 +80,14 @@ def _distances(state: DispatchState, customers: Sequence[str], away: Sequence[st
     places = {name: state.trips[name].place for name in away}
     if instance.matrix is not None:
         nodes += [node_of(instance, name, str(place)) for name, place in places.items()]
-        return instance.legs(np.array(nodes)[:, None], nodes)
+        return node_distances(instance, np.array(nodes)[:, None], nodes)
     vehicles = np.array([point_of(instance, *where) for where in places.items()], float)
     points = np.vstack([instance.coordinates()[nodes], vehicles.reshape(-1, 2)])
     matrix = np.empty((size, size))
     for first in range(0, size, 256):  # in blocks, to spare memory
-        matrix[first : first + 256] = instance.measure(points[first : first + 256, None], points)
+        matrix[first : first + 256] = point_distances(
+            instance, points[first : first + 256, None], points
+        )
     return matrix
 
 

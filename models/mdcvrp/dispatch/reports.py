@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mdcvrp.dispatch.trip import Place, Point, Trip, customer, next_leg, point_of
+from mdcvrp.dispatch.trip import (
+    Place,
+    Point,
+    Trip,
+    customer,
+    free_at,
+    next_leg,
+    point_of,
+    turned_back,
+)
 from mdcvrp.errors import InputError
 from mdcvrp.instance import Instance
 
@@ -41,16 +50,16 @@ def reported_trip(
 
     if trip.legs and not (last := trip.legs[-1]).finished:
         # The vehicle left then, whether or not for the place that was assumed.
-        trip, since = trip.turned_back(), last.left
+        trip, since = turned_back(trip), last.left
     for place in places:
         release = customer(instance, place).release if isinstance(place, str) else 0.0
-        leg = next_leg(instance, trip, place, max(trip.free_at(since), release))
+        leg = next_leg(instance, trip, place, max(free_at(trip, since), release))
         if time is not None:  # the vehicle was faster than the instance's speed
             leg = replace(leg, left=min(leg.left, time), ready=min(leg.ready, time))
         trip = replace(trip, legs=(*trip.legs, replace(leg, finished=True)))
     if next_stop is not None:
         seen = time if time is not None and position is not None else since
-        left = max(trip.free_at(seen), customer(instance, next_stop).release)
+        left = max(free_at(trip, seen), customer(instance, next_stop).release)
         trip = replace(trip, legs=(*trip.legs, next_leg(instance, trip, next_stop, left)))
     return trip
 

@@ -18,7 +18,7 @@ from mdcvrp.dispatch.driving import drive
 from mdcvrp.dispatch.limits import depot_loads, exceeds, within_limits
 from mdcvrp.dispatch.reports import reported_trip
 from mdcvrp.dispatch.requests import IgnoredEventWarning, with_customers, with_requests
-from mdcvrp.dispatch.trip import Point, Trip, customer, load_of, service_of
+from mdcvrp.dispatch.trip import Point, Trip, customer, free_at, load_of, service_of, turned_back
 from mdcvrp.errors import InputError, require, require_id
 from mdcvrp.instance import Customer, Instance
 from mdcvrp.plan import Plan, stops_by_vehicle
@@ -87,7 +87,7 @@ class DispatchState:
         for name, trip in self.trips.items():
             vehicle, stops = instance.fleet[name], trip.final_stops
             worked = trip.driven / instance.speed + service_of(instance, stops)
-            until_evening = _left(instance.day_length, trip.free_at(self.time))
+            until_evening = _left(instance.day_length, free_at(trip, self.time))
             time = min(_left(vehicle.max_duration, worked), until_evening)
             capacity = _left(vehicle.capacity, load_of(instance, stops))
             rooms[name] = Room(capacity, depots[vehicle.depot], time)
@@ -154,7 +154,7 @@ class DispatchState:
         trips = dict(self.trips)
         for name, trip in self.trips.items():
             if claims.get(trip.committed or "", name) != name:  # another vehicle took its stop
-                trips[name] = trip.turned_back()
+                trips[name] = turned_back(trip)
         for name in {**served, **positions, **next_stops}:
             self._trip(name)
             trips[name] = reported_trip(
@@ -233,7 +233,7 @@ class DispatchState:
         """Give a vehicle no more stops. One that it has left for is pending again."""
         trip = self._trip(vehicle)
         if trip.committed:
-            trip = trip.turned_back()
+            trip = turned_back(trip)
         return self._with(replace(trip, in_service=False))
 
     def return_to_service(self, vehicle: str) -> DispatchState:

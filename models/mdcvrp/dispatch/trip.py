@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdcvrp.geometry import Floats
-from mdcvrp.instance import Customer, Instance
+from mdcvrp.instance import Customer, Instance, node_distances, point_distances
 
 Point = tuple[float, float]
 # A customer's id, a point on the way, or None for the vehicle's own depot.
@@ -70,14 +70,16 @@ class Trip:
         """The length of all legs begun."""
         return fsum(leg.length for leg in self.legs)
 
-    def turned_back(self) -> Trip:
-        """Return the trip without its last leg, whose stop is the first planned one again."""
-        stop = self.legs[-1].stop
-        return replace(self, legs=self.legs[:-1], planned=(*filter(None, [stop]), *self.planned))
 
-    def free_at(self, now: float) -> float:
-        """Return when the vehicle can leave its ``place``."""
-        return max(now, self.legs[-1].ready) if self.legs else now
+def turned_back(trip: Trip) -> Trip:
+    """Return the trip without its last leg, whose stop is the first planned one again."""
+    stop = trip.legs[-1].stop
+    return replace(trip, legs=trip.legs[:-1], planned=(*filter(None, [stop]), *trip.planned))
+
+
+def free_at(trip: Trip, now: float) -> float:
+    """Return when the vehicle can leave its ``place``."""
+    return max(now, trip.legs[-1].ready) if trip.legs else now
 
 
 class Totals(NamedTuple):
@@ -121,9 +123,9 @@ def path_lengths(instance: Instance, vehicle: str, places: Sequence[Place]) -> F
     sites = [place for place in places if not isinstance(place, tuple)]
     if len(sites) == len(places):
         nodes = [node_of(instance, vehicle, place) for place in sites]
-        return instance.legs(nodes[:-1], nodes[1:])
+        return node_distances(instance, nodes[:-1], nodes[1:])
     points = np.array([point_of(instance, vehicle, place) for place in places], float)
-    return instance.measure(points[:-1], points[1:])
+    return point_distances(instance, points[:-1], points[1:])
 
 
 def lengths_ahead(instance: Instance, trip: Trip) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 from mdcvrp.formats.draft import Draft
 from mdcvrp.formats.json_document import check_version, json_id, jsonable
 from mdcvrp.geometry import ROUNDINGS
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, distance_rule
 from mdcvrp.plan import Plan, Route, make_route, total_cost
 from mdcvrp.validation import unknown_rounding
 
@@ -18,7 +18,7 @@ FORMAT = 1
 def plan_to_json(plan: Plan) -> dict[str, Any]:
     document: dict[str, Any] = {"format": FORMAT, "cost": plan.cost}
     if instance := plan.instance:
-        document |= {"instance": instance.name, "distances": instance.distance_rule()}
+        document |= {"instance": instance.name, "distances": distance_rule(instance)}
         document["notes"] = instance.notes
     if plan.rounding:
         document["rounding"] = plan.rounding

@@ -12,7 +12,7 @@ from typing import Any
 from mdcvrp.errors import InputError
 from mdcvrp.formats.cells import id_matcher
 from mdcvrp.formats.tables import read_records
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, distance_rule, node_distances
 from mdcvrp.plan import Plan, Route, make_route, route_nodes, total_cost
 
 # A spreadsheet runs a CSV cell that begins with one of these, unless an apostrophe comes first.
@@ -38,7 +38,7 @@ def stop_rows(plan: Plan, instance: Instance) -> list[list[Any]]:
 
 def _visits(route: Route, instance: Instance) -> Iterator[dict[str, Any]]:
     nodes = route_nodes(instance, route.depot, route.stops)
-    legs = instance.legs(nodes[:-2], nodes[1:-1]).tolist()
+    legs = node_distances(instance, nodes[:-2], nodes[1:-1]).tolist()
     load = distance = clock = 0.0
     for number, (node, leg) in enumerate(zip(nodes[1:-1], legs, strict=True)):
         customer = instance.customers[node]
@@ -80,7 +80,7 @@ def xlsx_bytes(plan: Plan, instance: Instance) -> bytes:
         figures += [round(route.distance, 2), round(route.duration, 2)]
         routes.append([route.vehicle, route.depot, len(route.stops), *figures])
     about: list[list[Any]] = [["instance", instance.name], ["cost", plan.cost]]
-    about += [["distances", instance.distance_rule()], *(["note", n] for n in instance.notes)]
+    about += [["distances", distance_rule(instance)], *(["note", n] for n in instance.notes)]
 
     workbook = Workbook(write_only=True)
     for title, rows in {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdcvrp.geometry import Floats
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, node_distances
 from mdcvrp.plan import Plan, route_nodes
 
 # Neighbours in this order differ in both hue and lightness.
@@ -43,7 +43,9 @@ def _sketch(instance: Instance) -> Floats:
     """Return points whose distances are near the matrix's: classical scaling on a few pivots."""
     nodes = np.arange(len(instance.customers) + len(instance.depots))[:, None]
     pivots = nodes[:: max(1, len(nodes) // _PIVOTS)].T
-    lengths = np.minimum(instance.legs(nodes, pivots), instance.legs(pivots, nodes))
+    lengths = np.minimum(
+        node_distances(instance, nodes, pivots), node_distances(instance, pivots, nodes)
+    )
     # A huge number stands for "no road", and must not flatten the rest.
     squares = np.minimum(lengths, 5 * np.median(lengths) or np.inf) ** 2
     centred = squares - squares.mean(0) - squares.mean(1, keepdims=True) + squares.mean()

@@ -10,7 +10,7 @@ from math import inf
 
 from mdcvrp.checker import check
 from mdcvrp.errors import MAX_FAULTS_SHOWN
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, distance_rule
 from mdcvrp.outputs.charts import progress_chart, route_map
 from mdcvrp.outputs.layout import SCHEMATIC, counted, figure, lay_out, route_colours
 from mdcvrp.outputs.markup import Markup, tag
@@ -143,7 +143,7 @@ def _footer(plan: Plan, instance: Instance) -> Markup:
         for key, words in _SEARCH_FACTS.items()
         if (value := plan.details.get(key))
     ]
-    notes = [f"Distances: {instance.distance_rule()}.", *instance.notes]
+    notes = [f"Distances: {distance_rule(instance)}.", *instance.notes]
     notes += [f"Search: {', '.join(search)}."] if search else []
     return tag(
         "footer",

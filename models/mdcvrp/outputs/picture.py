@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mdcvrp.geometry import Floats
-from mdcvrp.instance import Instance
+from mdcvrp.instance import Instance, distance_rule
 from mdcvrp.outputs.layout import (
     SCHEMATIC,
     UNSERVED_COLOUR,
@@ -122,7 +122,7 @@ def _title(plan: Plan, instance: Instance) -> str:
         if left := len(instance.customers) - len(served):
             parts.append(f"{left:,} not served (×)")
     name = f"{_short(instance.name, 40)}: " if instance.name else ""
-    return f"{name}{', '.join(parts)}\nDistances: {instance.distance_rule()}"
+    return f"{name}{', '.join(parts)}\nDistances: {distance_rule(instance)}"
 
 
 def _short(name: str, limit: int = 24) -> str:
