@@ -235,3 +235,11 @@ def test_routes_stay_with_their_vehicle_or_go_to_the_first_of_its_kind():
     start = [[], [], [0, 1, 2], [], [], []]
     found = [[], [2], [], [0, 1], [], [3]]
     assert hand_over(found, start, kinds) == [[2], [], [0, 1], [], [3], []]
+
+
+def test_fixed_costs_that_dwarf_the_driving_still_get_short_routes():
+    instance = random_instance(50, depots=1, vehicles_per_depot=5, seed=3)
+    dear = replace(instance, vehicles=[replace(v, fixed_cost=20_000) for v in instance.vehicles])
+    free, paid = solve(instance, steps=250), solve(dear, steps=250)
+    assert len(paid.routes) == len(free.routes)
+    assert paid.distance < 1.04 * free.distance

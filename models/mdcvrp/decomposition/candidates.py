@@ -284,19 +284,21 @@ def cut_worth(
     network: Network, chains: Chains, chain: int, cut: Cut, count: int, loose: int
 ) -> tuple[float, float]:
     """Return the cost of the legs that were cut, and the fixed costs and penalties at stake."""
-    legs, stake, prices = 0.0, 0.0, chains.prices[chain]
+    legs, stake, fixed, with_idle, prices = 0.0, 0.0, 0.0, False, chains.prices[chain]
     for s in range(count):
         vehicle = cut.slots[s]["vehicle"]
         route, truck = chains.routes[chain, vehicle], network.kinds[network.kind_of[vehicle]]
         depot = truck["depot"]
         legs += truck["rate"] * (cut.pieces[s]["joints"] + cut.pieces[TAILS + s]["joints"]) / 2
-        stake += priced(route, prices) - route["cost"] + truck["fixed_cost"]
+        stake += priced(route, prices) - route["cost"]
+        fixed, with_idle = fixed + truck["fixed_cost"], with_idle or route["size"] == 0
         stake += prices["overflow"] * excess(
             chains.depot_load[chain, depot], network.depot_capacity[depot]
         )
     for k in range(loose):
         legs += _share(network, cut, LOOSE + k)
-    return legs, stake
+    # With no vehicle to bring out, huge fixed costs would only make the scores too coarse.
+    return legs, stake + (fixed if with_idle else min(fixed, 8 * legs))
 
 
 @inner_kernel

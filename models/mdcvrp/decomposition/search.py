@@ -56,6 +56,8 @@ POOL_DEPTH = Depth(num_reads=4, num_sweeps=60, beta_range=(0.8, 2.5))
 CUT_ATTEMPTS, POOL_ATTEMPTS, POOL_EVERY = 300, 4, 40
 # Temperatures, in mean costs of a leg. Small problems can afford to begin hotter.
 HOT, COLD = 0.5, 0.03
+# Below this share of driving in the cost, this share of the run is spent at the fleet's scale.
+LITTLE_DRIVING, FLEET_PHASE = 0.2, 0.55
 # Moves that a chain needs for each customer, and roughly how many are made in a second.
 MOVES_NEEDED, MOVE_RATE = 120, 5000
 MAX_CHAINS = 16
@@ -108,6 +110,8 @@ class Search:
         cost = cost_on_roads(problem, routes_of(self.chains, ELITE)) or abs(total["cost"])
         # Temperatures and prices are measured in the mean cost of one leg.
         self.leg = float(cost / max(served, 1)) or 1.0
+        fixed = problem.fixed_cost[self.chains.routes[ELITE]["size"] > 0].sum()
+        self.driving_share = float(1 - fixed / cost) if cost > fixed else 1.0
         per_load = self.leg / (problem.demand.mean() or 1.0)
         per_time = (problem.cost_per_distance.mean() or 1.0) / network.pace
         self.base_prices = np.array([(per_load, per_time, per_load)], PRICES)
@@ -194,10 +198,20 @@ class Search:
             self._cull(progress)
         with self._timer("pricing"):
             for chain, hot in enumerate(self.hot, 1):
-                temperature = self.leg * hot * (COLD / hot) ** progress
+                temperature = self._temperature(hot, progress)
                 self._add_cuts(chain, self.steps, CUT_ATTEMPTS // self.count, temperature, batch)
         self._answer(answerer, batch, CUT_DEPTH, seconds)
         self._adapt_prices(0.5 if progress < 0.95 else 0.8)
+
+    def _temperature(self, hot: float, progress: float) -> float:
+        """Where fixed costs dwarf the driving, settle the fleet, then cool on for the routes."""
+        if self.driving_share >= LITTLE_DRIVING:
+            return self.leg * hot * (COLD / hot) ** progress
+        fleet, routes = (
+            min(progress / FLEET_PHASE, 1),
+            max(progress - FLEET_PHASE, 0) / (1 - FLEET_PHASE),
+        )
+        return self.leg * hot * (COLD / hot) ** fleet * self.driving_share**routes
 
     def _remote_step(self, answerer: Answerer, capacity: int, seconds: float | None) -> None:
         """With few calls to spend: descend, and fill each call, even with overlapping cuts."""
