@@ -38,7 +38,7 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, _compile(function, no_cpython_wrapper=True, forceinline=True))
 
 
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     import numba
 
     return numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(function)

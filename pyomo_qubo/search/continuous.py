@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_qubo.program.program import Bools, Floats, Program
+from pyomo_qubo.program.program import Bools, Floats, Ints, Program
 
 
 def settled_columns(program: Program) -> Bools:
@@ -31,7 +31,7 @@ class Settler:
             for products in (program.cost_products, program.row_products)
         )
         self._highs: Any = None
-        self._rows = np.zeros(0, np.int32)
+        self._rows: Ints = np.zeros(0, np.int64)
 
     def __call__(self, points: Floats, *, time_limit: float | None = None) -> Floats:
         """Return a stack of points, settled. One whose LP has no optimum comes back as it is.

@@ -122,9 +122,7 @@ def _offer(run: Run, found: Found) -> None:
     if found.others:
         run.offer(np.array(found.others), reads=False)
     if run.best and run.best is not before:
-        program = run.program
-        _refuse_runaway(program, run.best.point)
-        run.finished = not program.cost.any() and not len(program.cost_products)
+        _refuse_runaway(run.program, run.best.point)
 
 
 def _refuse_runaway(program: Program, point: Floats) -> None:

@@ -15,7 +15,7 @@ from pyomo_qubo.search.annealer.tactics import Tactics
 from pyomo_qubo.spelling import check_names
 
 if TYPE_CHECKING:
-    from pyomo_qubo.compiler.qubo import Qubo
+    from pyomo_qubo.compiler.compiled import Compiled
 
 # A chain looks at many variables, so a few of them do the work of a sweep of single flips.
 _SWEEP_SHARE = 0.2
@@ -31,7 +31,7 @@ class AnnealSampler(Sampler):
         super().__init__(name, options)
         warm_up()
 
-    def _sample(self, qubo: Qubo, hints: Hints) -> Bits:
+    def _sample(self, qubo: Compiled, hints: Hints) -> Bits:
         deadline = perf_counter() + (np.inf if hints.time_limit is None else hints.time_limit)
         program, (low, high) = qubo.program, hints.beta_range
         points = [np.clip(0.0, program.lower, program.upper)]
