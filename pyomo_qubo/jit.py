@@ -41,7 +41,8 @@ def inner_kernel(function: Function) -> Function:
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     import numba
 
-    return numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(function)
+    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def compile_kernels(warm_up: Callable[[], object], *, name: str) -> float:
