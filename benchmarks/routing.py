@@ -159,8 +159,8 @@ def growth(args):
 
 def threads(args):
     rows = []
-    for instance in (generated(250), generated(3000)):
-        one, two = (run(instance, "qubo", 10 * args.scale, threads=count) for count in (1, 2))
+    for instance, seconds in ((generated(250), 10), (generated(3000), 30)):
+        one, two = (run(instance, "qubo", seconds * args.scale, threads=count) for count in (1, 2))
         work = two["subproblems_priced"] / one["subproblems_priced"]
         rows.append(
             [len(instance.customers), f"{work:.2f}", f"{two['cost'] / one['cost'] - 1:+.2%}"]

@@ -29,10 +29,11 @@ def solve(instance, steps=100, **options):
 
 
 def test_threads_and_processes_do_the_same_fixed_work(town):
-    threaded = solve(town, threads=2)
+    with ThreadPoolExecutor(2) as executor:
+        threaded = solve(town, executor=executor)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         apart = solve(town, executor=executor)
-    assert threaded.routes == apart.routes
+    assert threaded.routes == apart.routes == solve(town, threads=2).routes
     assert 150 < threaded.details["sampler_calls"] <= 200
 
 

@@ -7,9 +7,10 @@ import operator
 import time
 import warnings
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import pairwise
 from math import ceil, inf
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 
 import pyomo_qubo
 from mdcvrp.decomposition.answering import Answerer, open_answerer
+from mdcvrp.decomposition.cores import local_executor
 from mdcvrp.decomposition.crew import PATIENCE_SECONDS, Crew
 from mdcvrp.decomposition.handover import hand_over
 from mdcvrp.decomposition.regions import split
@@ -28,8 +30,11 @@ from mdcvrp.settings import Settings
 
 # Above this many customers, workers share out regions in place of each searching the whole.
 REGION_CUSTOMERS = 1200
-# For each split into regions: its share of the work, and where its annealing begins.
-REGION_PHASES = ((0.5, 0.0), (0.25, 0.4), (0.25, 0.6))
+# The plan is split anew at these points of the one annealing, so that no border stays. The
+# first plan's routes are tangled, so its regions are poor and must not last.
+REGION_PHASES = (0.0, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0)
+# With fewer seconds than this for each customer, splitting and sending cost more than they gain.
+REGION_SECONDS = 0.005
 REPORT_SECONDS = 0.1
 
 
@@ -68,7 +73,7 @@ def decompose(
 def _open_crew(settings: Settings, stack: ExitStack) -> Crew:
     executor, workers = settings.executor, settings.threads
     if executor is None:
-        executor = stack.enter_context(ThreadPoolExecutor(workers))
+        executor = stack.enter_context(local_executor(workers, settings.solver))
     elif workers == 1:
         workers = getattr(executor, "_max_workers", 2)
     wait([executor.submit(warm_up) for _ in range(workers)], PATIENCE_SECONDS)
@@ -140,14 +145,21 @@ class _Run:
 
     def by_regions(self, answerer: Answerer, crew: Crew) -> None:
         """Workers improve different regions of one plan, which is split anew for each phase."""
+        schedule = self._schedule()
+        if not schedule.by_steps and schedule.seconds < REGION_SECONDS * self.problem.num_customers:
+            self.alone(answerer)
+            return
         self.alone(answerer, until_valid=True)
         total = self._schedule()
         turns = ceil(self.problem.num_customers / REGION_CUSTOMERS / crew.workers)
-        for share, begin in REGION_PHASES:
+        for begin, end in pairwise(REGION_PHASES):
+            share = end - begin
             if self.best.best_cost < inf:
                 seconds = min(share * total.seconds, self._schedule().seconds)
                 steps = ceil(share * total.steps / turns)
-                self._phase(crew, turns, replace(total, seconds=seconds, steps=steps, begin=begin))
+                self._phase(
+                    crew, turns, replace(total, seconds=seconds, steps=steps, begin=begin, end=end)
+                )
 
     def _phase(self, crew: Crew, turns: int, schedule: Schedule) -> None:
         whole, ends = self.best, self._elapsed() + schedule.seconds

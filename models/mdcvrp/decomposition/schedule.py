@@ -18,13 +18,14 @@ STEP_SECONDS = 0.002
 class Schedule:
     """A search ends after ``seconds`` or ``steps``, whichever comes first; either may be infinite.
 
-    With ``by_steps`` the temperature ignores the clock. It begins at the progress ``begin``.
+    With ``by_steps`` the temperature ignores the clock. Progress runs from ``begin`` to ``end``.
     """
 
     seconds: float
     steps: float
     by_steps: bool
     begin: float = 0.0
+    end: float = 1.0
 
     @property
     def expected_seconds(self) -> float:
@@ -35,7 +36,7 @@ class Schedule:
         done = (
             steps / self.steps if self.by_steps else max(steps / self.steps, elapsed / self.seconds)
         )
-        return self.begin + (1 - self.begin) * min(done, 1.0)
+        return self.begin + (self.end - self.begin) * min(done, 1.0)
 
     def is_over(self, elapsed: float, search: Search) -> bool:
         """A search with no valid plan goes on while it has time, unless its work was fixed."""
