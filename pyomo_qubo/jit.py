@@ -42,7 +42,16 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     import numba
 
     options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    return numba.njit(**options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    if compiled is not function:
+        # Numba would compile a callee anew for each integer constant and width that it is given.
+        template = compiled.get_call_template
+
+        def widened(kind: Any) -> Any:
+            return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+
+        compiled.get_call_template = lambda args, kws: template(tuple(map(widened, args)), kws)
+    return compiled
 
 
 def compile_kernels(warm_up: Callable[[], object], *, name: str) -> float:
