@@ -48,7 +48,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
         template = compiled.get_call_template
 
         def widened(kind: Any) -> Any:
-            return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+            return numba.int64 if getattr(kind, "signed", False) else kind
 
         compiled.get_call_template = lambda args, kws: template(tuple(map(widened, args)), kws)
     return compiled
