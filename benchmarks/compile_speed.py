@@ -24,7 +24,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-RESULTS = Path(__file__).parent / "results" / "compile_speed.jsonl"
+from benchmarks.tables import record
+
 # The peers cannot find a weight themselves. Its value does not change their time.
 PEER_WEIGHT = 1000.0
 
@@ -123,9 +124,9 @@ def _peak_megabytes() -> float:
 def _in_new_process(method: str, size: str) -> dict[str, Any]:
     command = [sys.executable, "-m", "benchmarks.compile_speed", "--one", method, size]
     line = subprocess.check_output(command, text=True).splitlines()[-1]
-    with RESULTS.open("a") as saved:
-        print(line, file=saved)
-    return json.loads(line)
+    row = json.loads(line)
+    record("compile_speed", row)
+    return row
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:
@@ -161,7 +162,6 @@ def main() -> None:
     if arguments.one:
         print(json.dumps(measure(*arguments.one)))
         return
-    RESULTS.parent.mkdir(exist_ok=True)
     rows = []
     for repeat in range(arguments.repeats):
         methods = [
