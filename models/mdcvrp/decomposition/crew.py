@@ -1,6 +1,6 @@
 """Run several searches on an executor, a short leg at a time.
 
-A search comes back after every leg, so a lost worker costs one leg, and Ctrl-C none.
+A search comes back after every leg, so a lost worker or Ctrl-C costs at most one leg.
 """
 
 from __future__ import annotations

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from mdcvrp.decomposition.answering import Answerer
 from mdcvrp.decomposition.search import Search
 
-# One step of a small search takes about this long. It converts work to time only where the
-# number of chains is chosen, so that a fixed amount of work never depends on the clock.
+# One step of a small search takes about this long. It stands in for a measured pace, so that a
+# fixed amount of work never depends on the clock.
 STEP_SECONDS = 0.002
 
 
