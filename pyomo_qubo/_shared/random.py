@@ -11,7 +11,12 @@ RandomState = NDArray[np.uint64]
 
 
 def random_state(rng: np.random.Generator) -> RandomState:
-    return rng.integers(0, 2**63, 1, np.uint64)
+    return state_at(rng.integers(0, 2**63, dtype=np.uint64))
+
+
+def state_at(word: int | np.uint64) -> RandomState:
+    """Return a state with a cache line to itself. Two threads would fight over a shared one."""
+    return np.full(32, word, np.uint64)[16:17]
 
 
 @inner_kernel

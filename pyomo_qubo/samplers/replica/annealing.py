@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from pyomo_qubo._shared.jit import compile_kernels
+from pyomo_qubo._shared.random import state_at
 from pyomo_qubo.program.program import Floats
 from pyomo_qubo.samplers.base import Bits
 from pyomo_qubo.samplers.replica.energy import Energy, Lanes, Squares
@@ -44,7 +45,7 @@ class Replicas:
         num_sums = count * (1 + lanes.keeps_fields)
         table = _aligned(num_sums + len(adjacency.empty_residuals), width, lanes.dtype)
         self.bits, self._sums = table[:count], (table[count:num_sums], table[num_sums:])
-        self._random = np.array([seed * _SEED_SPREAD % 2**64], np.uint64)
+        self._random = state_at(seed * _SEED_SPREAD % 2**64)
         if initial is None:
             coins = np.empty((count, width), np.int8)
             toss_coins(coins.ravel(), self._random)
