@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_qubo._shared.jit import kernel
+from pyomo_qubo._shared.jit import inner_kernel
 
 Floats = NDArray[np.float64]
 
 
-@kernel
+@inner_kernel
 def ascend(
     duals: Floats,
     origin: Floats,
@@ -28,6 +28,6 @@ def ascend(
     norm = 1e-9
     for k in range(size):
         direction[k] = memory * direction[k] + fresh * subgradient[k]
-        norm += direction[k] ** 2
+        norm += direction[k] * direction[k]
     for k in range(size):
         duals[k] = origin[k] + gain / norm * direction[k]

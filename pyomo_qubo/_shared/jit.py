@@ -58,22 +58,22 @@ def subroutine(function: Function) -> Function:
 
 def inner_options() -> dict[str, Any]:
     """Return numba's options for a function that only kernels call."""
-    options: dict[str, Any] = {"error_model": "numpy"}
-    options |= _if_known(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, _nrt=False
-    )
-    with contextlib.suppress(ImportError, AttributeError):
-        from pyomo_qubo._shared.jit_pipeline import InliningCompiler
+    return _common_options() | _if_known(no_cpython_wrapper=True, forceinline=True)
 
-        options |= {"pipeline_class": InliningCompiler} if options.get("no_cpython_wrapper") else {}
-    return options
+
+def _common_options() -> dict[str, Any]:
+    options: dict[str, Any] = {"error_model": "numpy"}
+    with contextlib.suppress(ImportError, AttributeError):
+        from pyomo_qubo._shared.jit_pipeline import KernelCompiler
+
+        options["pipeline_class"] = KernelCompiler
+    return options | _if_known(_nrt=False, no_cfunc_wrapper=True)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     import numba
 
-    options |= {"error_model": "numpy"} | _if_known(_nrt=False, no_cfunc_wrapper=True)
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.njit(**_common_options() | options)(function)
     if template := getattr(compiled, "get_call_template", None):
         # Numba would compile a callee anew for each integer constant and width that it is given.
         def widened(kinds: Iterable[Any], *others: Any, **keywords: Any) -> Any:

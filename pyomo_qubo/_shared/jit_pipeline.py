@@ -1,7 +1,7 @@
 """Short cuts through numba's compiler. They rest on its private parts.
 
-Numba optimises each function and makes machine code of it, and then again inside every caller, at
-every depth. With `InliningCompiler` only the outermost kernel is optimised.
+Numba optimises each function three times and makes machine code of it, and then again inside every
+caller, at every depth. Here only the outermost kernel is optimised, and only once.
 """
 
 from __future__ import annotations
@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core.codegen import JITCodeLibrary
+from numba.core import typed_passes, untyped_passes
+from numba.core.codegen import CPUCodegen, JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types.functions import BaseFunction
 
@@ -21,18 +22,36 @@ _OVERRIDDEN = (
     JITCodeLibrary._optimize_final_module,
     JITCodeLibrary._get_module_for_linking,
     BaseFunction.get_call_type,
+    CPUCodegen._pass_builder,
     llvm.ModulePassManager.add_global_dead_code_eliminate_pass,
 )
 _OPERATORS = ("_operator", "builtins")
+# These fuse array expressions, which no kernel has, and inline what LLVM would inline anyway.
+_NEEDLESS = (typed_passes.NopythonRewrites, typed_passes.InlineOverloads)
 
 
-class _InlinedLibrary(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         self._run(
             module, "add_sroa_pass", "add_simplify_cfg_pass", "add_dead_code_elimination_pass"
         )
 
+    def _optimize_final_module(self) -> None:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_unrolling = False  # it made no kernel faster
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+    def _run(self, module: Any, *passes: str) -> None:
+        manager = llvm.create_new_module_pass_manager()
+        for name in passes:
+            getattr(manager, name)()
+        manager.run(module, self._codegen._pass_builder())
+
+
+class _InlinedLibrary(_KernelLibrary):
     def _optimize_final_module(self) -> None:
         """Keep the code for callers, and leave none to be made machine code of here."""
         for function in self._final_module.functions:
@@ -44,17 +63,22 @@ class _InlinedLibrary(JITCodeLibrary):
     def _get_module_for_linking(self) -> Any:
         return self._for_callers
 
-    def _run(self, module: Any, *passes: str) -> None:
-        manager = llvm.create_new_module_pass_manager()
-        for name in passes:
-            getattr(manager, name)()
-        manager.run(module, self._codegen._pass_builder())
 
-
-class InliningCompiler(Compiler):
+class KernelCompiler(Compiler):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self.state.library = _InlinedLibrary(self.state.targetctx.codegen(), "inlined")
+        kind = _InlinedLibrary if self.state.flags.no_cpython_wrapper else _KernelLibrary
+        self.state.library = kind(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
+    def define_pipelines(self) -> list[Any]:
+        needless: tuple[type, ...] = _NEEDLESS
+        if not any(hasattr(part, "co_code") for part in self.state.func_id.code.co_consts):
+            needless += (untyped_passes.InlineClosureLikes,)
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in needless]
+        return pipelines
 
 
 @contextlib.contextmanager

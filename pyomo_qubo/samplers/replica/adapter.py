@@ -32,7 +32,7 @@ class ReplicaAdapter(Sampler):
         check_names(options, _OPTIONS, f"sampler option of {name}")
         check_count("threads", options.get("threads", 1))
         super().__init__(name, options)
-        self.compile_seconds = warm_up()
+        self.compile_seconds = warm_up(every_layout=False)
 
     def sweep_work(self, qubo: Compiled) -> float:
         # One vector operation takes about as long as three of Ocean's terms.

@@ -184,19 +184,30 @@ def width_of(lanes: Lanes) -> int:
 _WIDTHS = {np.dtype(name): count for name, count in LANES.items()}
 
 
-def warm_up() -> float:
-    """Load or compile the kernels, and return the seconds spent compiling."""
-    return compile_kernels(_rehearse, name="the replica sampler")
+def warm_up(*, every_layout: bool = True) -> float:
+    """Load or compile the kernels, and return the seconds spent compiling.
+
+    A layout that is left out compiles when it is first met, in a fraction of a second.
+    """
+    rehearsals = (_rehearse_squares, _rehearse_others)[: 1 + every_layout]
+    return sum(compile_kernels(part, name="the replica sampler") for part in rehearsals)
 
 
-def _rehearse() -> None:
+def _tiny_lanes(*, has_squares: bool = True, coldest: float = 1.0) -> Lanes:
     one, pair = np.ones(1), (np.array([0]), np.array([1]))
-    squares = Squares(csr_array(np.ones((1, 2))), one, one, one)
-    for given, coldest in ((None, 1.0), (squares, 1.0), (squares, 1e-9)):
-        lanes = Energy(np.ones(2), *pair, one, given).in_lanes(1.0, coldest)
-        Replicas(lanes, 0).sweep(one)
+    squares = Squares(csr_array(np.ones((1, 2))), one, one, one) if has_squares else None
+    return Energy(np.ones(2), *pair, one, squares).in_lanes(1.0, coldest)
+
+
+def _rehearse_squares() -> None:
+    Replicas(_tiny_lanes(), 0).sweep(np.ones(1))
+
+
+def _rehearse_others() -> None:
+    for lanes in (_tiny_lanes(has_squares=False), _tiny_lanes(), _tiny_lanes(coldest=1e-9)):
         full = lanes._replace(keeps_fields=True, full=np.zeros((2, 2), lanes.dtype))
-        Replicas(full, 0).sweep(one)
+        for layout in (lanes, full):
+            Replicas(layout, 0).sweep(np.ones(1))
 
 
 @functools.cache
