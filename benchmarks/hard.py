@@ -139,15 +139,16 @@ def solvers(args):
 def reading(args):
     """Reading a whole model, beside Pyomo's visitor on its objective alone."""
     rows = []
-    for name in ("G22", "nug30", "sko42"):
+    for name in ("G22", "G32", "nug30", "sko42"):
         model = hard.load(name, args.data)
         objective = next(model.component_data_objects(pyo.Objective, active=True))
-        recorder = OrderedVarRecorder({}, {}, SortComponents.ORDERED_INDICES)
-        visitor = QuadraticRepnVisitor({}, var_recorder=recorder)
-        theirs = timed(visitor.walk_expression, objective.expr)[1]
-        read, ours = timed(read_pyomo, model)
-        count = len(read.program.cost_products)
-        rows.append([name, f"{count:,}", f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}"])
+        count, runs = len(read_pyomo(model).program.cost_products), []
+        for _ in range(3):
+            recorder = OrderedVarRecorder({}, {}, SortComponents.ORDERED_INDICES)
+            walk = QuadraticRepnVisitor({}, var_recorder=recorder).walk_expression
+            runs.append((timed(read_pyomo, model)[1], timed(walk, objective.expr)[1]))
+        ours, theirs = map(median, zip(*runs, strict=True))
+        rows.append([name, f"{count:,}", f"{ours:.3f}", f"{theirs:.3f}", f"{theirs / ours:.1f}"])
     print_table(["Model", "Products", "Our reading, s", "Pyomo's visitor, s", "Ratio"], rows)
 
 

@@ -38,8 +38,9 @@ _ONE = 0
 
 
 class KeyedProducts(NamedTuple):
-    """Terms ``value · first · second``, where a variable goes by its id. Each pair comes once."""
+    """Terms ``value · first · second``, as places in the ids ``keys``. Each pair comes once."""
 
+    keys: Ints
     first: Ints
     second: Ints
     value: Floats
@@ -55,8 +56,7 @@ class QuadraticSum:
         self._factors: list[float] = []
         self._keys: list[int] = []  # two for each factor
         self._pending: list[tuple[Any, float]] = [((expression,), 1.0)]  # scale · Σ terms
-        while self._pending:
-            self._read(*self._pending.pop())
+        self._read()
         self.constant = self.linear.pop(_ONE, 0.0)
 
     def __len__(self) -> int:
@@ -65,7 +65,7 @@ class QuadraticSum:
     def products(self, others: dict[tuple[int, int], Any]) -> KeyedProducts:
         """Return the products and ``others``, added up pair by pair, in the order first met."""
         other_keys = [key for pair in others for key in pair]
-        known = np.unique([*self.variables, *other_keys])
+        known = np.sort(np.fromiter({*self.variables, *other_keys}, np.int64))
         ends = np.array(self._keys + other_keys, np.int64).reshape(-1, 2)
         first, second = np.searchsorted(known, ends).T
         codes = np.minimum(first, second) * len(known) + np.maximum(first, second)
@@ -73,7 +73,10 @@ class QuadraticSum:
         values = np.zeros(len(codes))
         values[places] = np.bincount(pair, np.array([*self._factors, *others.values()], float))
         kept = values != 0
-        return KeyedProducts(ends[kept, 0], ends[kept, 1], values[kept])
+        first, second, used = first[kept], second[kept], np.zeros(len(known), bool)
+        used[first] = used[second] = True
+        place = used.cumsum() - 1
+        return KeyedProducts(known[used], place[first], place[second], values[kept])
 
     def products_by_pair(self, others: dict[tuple[int, int], Any]) -> dict[tuple[int, int], float]:
         """Return the same as a dict, which is quicker for a few."""
@@ -83,40 +86,52 @@ class QuadraticSum:
             totals[pair[::-1] if pair[::-1] in totals else pair] += factor
         return {pair: total for pair, total in totals.items() if total}
 
-    def _read(self, terms: Any, scale: float) -> None:
+    def _read(self) -> None:
         """Take the terms ``c·x``, ``c·x·y`` and ``c·(…)``. This loop runs millions of times."""
         factors, keys, linear, free = self._factors, self._keys, self.linear, self.variables
-        for term in terms:
-            left, right, factor = term, None, scale
-            if type(left) is NegationExpression:
-                left, factor = left.args[0], -scale
-            if type(left) is ProductExpression:
-                left, right = left.args
-                if type(left) in NUMBERS and left and type(right) is ProductExpression:
-                    factor *= left
-                    left, right = right.args
-            if type(left) is MonomialTermExpression:
-                own, variable = left.args
-                if type(own) in NUMBERS and (id(variable) in free or self._is_free(variable)):
-                    left, factor = variable, factor * own
-            first = id(left)
-            if right is None:
-                if first in free or self._is_free(left):
+        pending = self._pending
+        while pending:
+            terms, scale = pending.pop()
+            for term in terms:
+                kind, right, factor = type(term), None, scale
+                if kind is NegationExpression:
+                    term, factor = term.args[0], -scale
+                    kind = type(term)
+                if kind is ProductExpression:
+                    term, right = term.args
+                    kind = type(term)
+                    if kind in NUMBERS and term:
+                        factor, term, right = factor * term, right, None
+                        if type(term) is ProductExpression:
+                            term, right = term.args
+                        kind = type(term)
+                if kind is MonomialTermExpression:
+                    own, variable = term.args
+                    if type(own) in NUMBERS and (id(variable) in free or self._is_free(variable)):
+                        term, factor = variable, factor * own
+                if right is not None:
+                    if (first := id(term)) in free and (second := id(right)) in free:
+                        factors.append(factor)
+                        keys.append(first)
+                        keys.append(second)
+                    else:
+                        self._read_product(term, right, factor)
+                elif kind is LinearExpression:
+                    for part in term.args:
+                        if (first := id(part)) in free or self._is_free(part):
+                            linear[first] += factor
+                        else:
+                            pending.append(((part,), factor))
+                elif kind is SumExpression:
+                    pending.append((term.args, factor))
+                elif (first := id(term)) in free or self._is_free(term):
                     linear[first] += factor
                 else:
-                    self._read_other(left, factor)
-            elif first in free and (second := id(right)) in free:
-                factors.append(factor)
-                keys.append(first)
-                keys.append(second)
-            else:
-                self._read_product(left, right, factor)
+                    self._read_other(term, factor)
 
     def _read_other(self, term: Any, scale: float) -> None:
         kind = type(term)
-        if kind in _SUMS:
-            self._pending.append((term.args, scale))
-        elif kind is NegationExpression:
+        if kind is NegationExpression:
             self._pending.append((term.args, -scale))
         elif kind in _NAMED and term.expr is not None:
             self._pending.append(((term.expr,), scale))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Callable
-from itertools import chain
+from itertools import chain, repeat
 from operator import attrgetter
 from typing import Any
 
@@ -129,9 +129,9 @@ class Terms:
 
     def used_keys(self) -> set[int]:
         keys = {key for _, monomial, _ in self._products for key in monomial}
-        keys.update(np.unique(self._keys).tolist())
-        for first, second, _ in self._long_sums.values():
-            keys.update(np.unique(first).tolist(), np.unique(second).tolist())
+        keys.update(self._keys)
+        for long in self._long_sums.values():
+            keys.update(long.keys.tolist())
         return keys
 
     def mentioned(self, keys: set[int]) -> set[int]:
@@ -149,8 +149,9 @@ class Terms:
     def reduce(self, order: dict[int, int], linear_rows: set[int]) -> list[tuple[int, int]]:
         """Bring all rows to degree 2, and ``linear_rows`` to 1; return each helper's factors."""
         for row in sorted(linear_rows & self._long_sums.keys()):
-            terms = zip(*(part.tolist() for part in self._long_sums.pop(row)), strict=True)
-            self._products += ((row, (first, second), value) for first, second, value in terms)
+            keys, first, second, values = self._long_sums.pop(row)
+            pairs = zip(keys[first].tolist(), keys[second].tolist(), strict=True)
+            self._products += zip(repeat(row), pairs, values.tolist())
         degrees = [1 if row in linear_rows else 2 for row, _, _ in self._products]
         high = [k for k, degree in enumerate(degrees) if len(self._products[k][1]) > degree]
         reducer = Reducer((self._products[k][1] for k in high), order)
@@ -167,9 +168,10 @@ class Terms:
             np.fromiter(part, np.int64, len(column_of)) for part in (column_of, column_of.values())
         )
         order = known.argsort()
+        known, places = known[order], places[order]
 
         def columns(keys: ArrayLike) -> Ints:
-            return places[order][known[order].searchsorted(np.asarray(keys, np.int64))]
+            return places[known.searchsorted(np.asarray(keys, np.int64))]
 
         ends = np.array(self._ends)
         values = self._numbers(self._values, lambda k: int(np.searchsorted(ends, k, "right")) - 1)
@@ -200,8 +202,11 @@ class Terms:
         return matrix, products, constants
 
     def _long_products(self, columns: Callable[[ArrayLike], Ints]) -> Products:
-        first, second, values = map(np.concatenate, zip(*self._long_sums.values(), strict=True))
-        first, second = columns(first), columns(second)
+        parts = []
+        for keys, first, second, values in self._long_sums.values():
+            own = columns(keys)
+            parts.append((own[first], own[second], values))
+        first, second, values = map(np.concatenate, zip(*parts, strict=True))
         return Products(
             row=np.repeat([*self._long_sums], [len(s.value) for s in self._long_sums.values()]),
             first=np.minimum(first, second),
