@@ -15,6 +15,7 @@ from mdcvrp.milp.builder import Builder, Limit, Terms, Value, Variables
 from mdcvrp.milp.network import Arc
 
 DEPOT = ""  # in the index of a flow, a route's start or end; no customer has this id
+_ROUNDING = 1e-14  # as a share of the largest amount
 
 # What a flow gains at a customer: a constant, and terms.
 Gain = Callable[[int], tuple[float, Sequence[Terms]]]
@@ -27,7 +28,9 @@ def add_flow(builder: Builder, name: str, gain: Gain, *, least: Floats, most: Fl
     """
     network, model = builder.network, builder.model
     least, most = (np.broadcast_to(side, network.shape) for side in (least, most))
-    most = np.where(most < least, least - 1, most)  # bars the arc as well as a huge gap would
+    # An exact fit may be off by rounding. A gap of 1 bars the arc as well as a huge one would.
+    most = np.where(abs(most - least) <= _ROUNDING * most.max(), least, most)
+    most = np.where(most < least, least - 1, most)
     present = network.is_arc & (most != 0).any(axis=0)
     keys = arc_keys(builder, network.is_arc)
     flow = builder.add_variables(

@@ -1,8 +1,10 @@
 """Vehicle capacity [11], for each kind of load.
 
-Where one row for each vehicle is not enough, ``goods[i,j]`` is what is still to be delivered:
+Where one row for each vehicle is not enough, ``goods[i,j]`` is what is to be delivered after j:
 
-    demand[j]·x ≤ goods ≤ (capacity − demand[i])·x
+    0 ≤ goods ≤ (capacity − demand[i] − demand[j])·x
+
+Leaving j's own demand out spares a lower row on each arc, which MILP solvers are slow to carry.
 """
 
 from __future__ import annotations
@@ -11,9 +13,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Problem, Routes
 from mdcvrp.milp.builder import Builder, Limit, Value
-from mdcvrp.milp.flows import add_flow, add_route_total, along, for_load, when_served
+from mdcvrp.milp.flows import add_flow, add_route_total, along, for_load
 from mdcvrp.milp.network import Network
 
 
@@ -35,16 +38,22 @@ def add_rows(builder: Builder) -> None:
                     limit=_limit(problem, vehicle, load),
                 )
         if demand.any() and (builder.is_flow_form or problem.pickup[:, load].any()):
-            most = network.by_group(room.clip(0, demand.sum())) - network.at_origin(demand)
-            add_flow(
-                builder,
-                for_load("goods", problem.load_names[load]),
-                when_served(builder, -demand),
-                least=network.at_target(demand),
-                most=most * network.at_target(np.ones(len(demand))),
-            )
+            _add_goods(builder, for_load("goods", problem.load_names[load]), demand, room)
     if builder.is_flow_form:
         _add_fewest_routes(builder)
+
+
+def _add_goods(builder: Builder, name: str, demand: Floats, room: Floats) -> None:
+    network = builder.network
+    ends = network.at_origin(demand) + network.at_target(demand)
+    most = network.by_group(room.clip(0, demand.sum())) - ends
+    add_flow(
+        builder,
+        name,
+        lambda j: (0.0, [(-demand, builder.arcs[:, j, :-1])]),
+        least=np.zeros(1),
+        most=most * network.at_target(np.ones(len(demand))),
+    )
 
 
 def _limit(problem: Problem, vehicle: int, load: int) -> Limit | None:
@@ -81,4 +90,4 @@ def values(network: Network, routes: Routes) -> Iterator[Value]:
         for name, demand in zip(
             network.problem.load_names, network.problem.demand[stops].T, strict=True
         ):
-            yield from along(for_load("goods", name), arcs[::-1], 0.0, demand[::-1])
+            yield from along(for_load("goods", name), arcs[-2::-1], 0.0, demand[:0:-1])

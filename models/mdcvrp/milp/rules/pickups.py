@@ -1,6 +1,6 @@
 """Goods taken back to the depot. ``returns[i,j]`` is what has been picked up so far:
 
-pickup[i]·x ≤ returns ≤ (capacity − pickup[j])·x,   goods + returns ≤ capacity·x
+pickup[i]·x ≤ returns ≤ (capacity − pickup[j])·x,   goods + returns ≤ (capacity − demand[j])·x
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def add_rows(builder: Builder) -> None:
         builder.add_family(family, builder.model.arcs)
         for (i, j), key in keys.items():
             aboard = (1, goods[i, j : j + 1]), (1, returns[i, j : j + 1])
-            room = -capacity[network.vehicles], builder.arcs[:, i, j]
+            room = problem.demand[j, load] - capacity[network.vehicles], builder.arcs[:, i, j]
             builder.add_row(family, key, *aboard, room, at_most=0)
 
 
