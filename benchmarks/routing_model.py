@@ -43,10 +43,13 @@ def sample(model, **options):
     return pyo.value(model.cost) if info.solutions else inf, time.perf_counter() - started, info
 
 
-def cordeau(args):
+def cordeau_best(args):
     with (args.data / "cordeau/best_known.csv").open() as file:
-        known = {row["instance"]: float(row["value"]) for row in csv.DictReader(file)}
-    rows, gaps = [], []
+        return {row["instance"]: float(row["value"]) for row in csv.DictReader(file)}
+
+
+def cordeau(args):
+    known, rows, gaps = cordeau_best(args), [], []
     for name in args.only or known:
         instance = mdcvrp.read(args.data / "cordeau" / name)
         if len(instance.customers) > 100:
@@ -135,15 +138,17 @@ def rows(args):
 
 
 def highs(args):
-    table = []
-    for path, best in (("lrp/coord20-5-1.dat", COORD20_BEST), ("cordeau/p01", 576.87)):
+    known, table = cordeau_best(args), []
+    cases = [(f"cordeau/{name}", known[name]) for name in args.only or ["p01"]]
+    for path, best in [("lrp/coord20-5-1.dat", COORD20_BEST), *cases]:
         instance = mdcvrp.read(args.data / path)
         (run,) = mdcvrp.compare(instance, ["highs"], time_limit=args.time_limit or 60).trials
-        cost = "no plan" if run.objective is None else f"{run.objective:.6g}"
+        first = run.answer and run.answer.details.get("first_cost")
+        cells = [f"{cost:.6g}" if cost else "none" for cost in (first, run.objective, run.bound)]
         gap = "-" if run.objective is None else f"{run.objective / best - 1:.1%}"
-        table.append([Path(path).stem, best, cost, gap, f"{run.bound:.6g}" if run.bound else "-"])
+        table.append([Path(path).stem, best, *cells, gap])
         record("routing_model", {"instance": path, "cost": run.objective, "bound": run.bound})
-    print_table(["instance", "best known", "HiGHS", "gap", "its bound"], table)
+    print_table(["instance", "best known", "its start", "HiGHS", "its bound", "gap"], table)
 
 
 def main():

@@ -17,7 +17,7 @@ from mdcvrp.data.instance import Instance
 from mdcvrp.data.settings import Settings, is_milp_solver
 from mdcvrp.io.outputs.layout import figure, printable
 from mdcvrp.io.outputs.picture import draw_routes
-from mdcvrp.solving import solve
+from mdcvrp.solving import gets_first_plan, solve
 from pyomo_qubo import Comparison, Trial
 from pyomo_qubo._shared.milp import SolverUnavailableError, open_solver
 from pyomo_qubo._shared.trials import INTERRUPTED, list_seeds, run_in_turn, split_names
@@ -102,7 +102,7 @@ def _run(
             open_solver(solver)
     except SolverUnavailableError as error:
         return replace(blank, status="unavailable", note=str(error)), False
-    _warm_up(solver, method)
+    _warm_up(instance, solver, method)
     started = perf_counter()
     try:
         plan = solve(instance, solver, method=method, seed=blank.seed, **limits)
@@ -131,8 +131,10 @@ def _run(
 
 def _described(trial: Trial, solver: str, details: Mapping[str, Any]) -> Trial:
     """Add what ran: the form of the model, its bound, and the largest QUBO that was sampled."""
+    first = figure(details["first_cost"]) if "start" in details else None
     notes = {
         f"Given the {details.get('form')} form of the model.": "form" in details,
+        f"Started from the classical construction's plan, of cost {first}.": first,
         "The model could not be built in time.": details.get("out_of_time"),
         INTERRUPTED: details.get("interrupted"),
     }
@@ -149,9 +151,9 @@ def _described(trial: Trial, solver: str, details: Mapping[str, Any]) -> Trial:
     )
 
 
-def _warm_up(solver: str, method: str) -> None:
+def _warm_up(instance: Instance, solver: str, method: str) -> None:
     """Load libraries and compile kernels off the clock, as they are for HiGHS and CBC."""
-    if method != "direct":
+    if method != "direct" or gets_first_plan(solver, len(instance.customers)):
         from mdcvrp.lns import warm_up
 
         warm_up()

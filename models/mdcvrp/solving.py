@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 from mdcvrp.checker import check
@@ -14,7 +15,7 @@ from mdcvrp.data.instance import Instance
 from mdcvrp.data.plan import Plan, make_plan
 from mdcvrp.data.problem import Problem, Routes, serving_what_fits, static_problem
 from mdcvrp.data.settings import WHOLE_MODEL_SOLVERS, Settings, is_milp_solver
-from mdcvrp.milp.direct import solve_direct
+from mdcvrp.milp.direct import check_direct, solve_direct
 from mdcvrp.rules.evaluator import Evaluator
 from mdcvrp.rules.infeasibility import proofs, unservable
 
@@ -167,10 +168,39 @@ def _solve(problem: Problem, start: Routes | None, settings: Settings, began: fl
 
     evaluator = Evaluator(problem)
     starts = [] if start is None or evaluator.plan(start).broken else [start]
-    found, more = solve_direct(problem, starts[0] if starts else None, settings)
+    if not starts and gets_first_plan(solver, problem.num_customers):
+        starts, found, more = _from_construction(problem, start, settings)
+    else:
+        found, more = solve_direct(problem, starts[0] if starts else None, settings)
     judged = [(evaluator.plan(plan), plan) for plan in (found or routes, *starts)]
     figures, routes = min(judged, key=lambda pair: (bool(pair[0].broken), pair[0].cost))
     return Outcome(routes, not figures.broken, more | details)
+
+
+def gets_first_plan(solver: Any, num_customers: int) -> bool:
+    """Say whether a solver of the whole model needs a start, as it may find no plan alone."""
+    return is_milp_solver(solver) and num_customers > DIRECT_CUSTOMERS
+
+
+def _from_construction(
+    problem: Problem, start: Routes | None, settings: Settings
+) -> tuple[list[Routes], Routes | None, dict[str, Any]]:
+    """Solve the whole model from the route search's first plan, and list that plan if valid."""
+    from mdcvrp.lns import warm_up
+    from mdcvrp.lns.search import Search
+
+    check_direct(problem, settings)
+    warm_up(problem)
+    began = time.perf_counter()
+    search = Search(problem, start, seconds=0.0, seed=settings.seed, max_bits=settings.max_bits)
+    spent = time.perf_counter() - began
+    if search.best_cost == inf:
+        return [], *solve_direct(problem, None, settings, spent)
+    first, cost = search.best_routes(), search.best_cost + float(problem.idle_cost.sum())
+    found, details = solve_direct(problem, first, settings, spent)
+    better = [step for step in details["history"] if step[1] < cost - 1e-9 * abs(cost)]
+    details |= {"start": "construction", "first_cost": cost, "history": [[spent, cost], *better]}
+    return [first], found, details
 
 
 def _choose_method(problem: Problem, settings: Settings) -> str:

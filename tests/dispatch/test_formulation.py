@@ -19,6 +19,7 @@ from mdcvrp.milp.direct import solve_direct
 from mdcvrp.milp.fleet import needed_vehicles
 from mdcvrp.milp.formulation import formulate
 from mdcvrp.milp.routes import load_routes, routes_from
+from pyomo_qubo._shared.milp import MilpResult
 from tests.dispatch.oracles import best_cost, is_infeasible, solved
 
 
@@ -237,6 +238,39 @@ def test_a_model_that_cannot_be_built_in_time_is_given_up(monkeypatch):
     (trial,) = mdcvrp.compare(random_instance(12), ["highs"], time_limit=3).trials
     assert trial.status == "no answer" and "could not be built in time" in trial.note
     assert next(seconds) < 3
+
+
+@pytest.mark.parametrize(("demands", "capacity"), [((0.3, 0.6), 10), ((0.1, 0.2), 0.3)])
+def test_rounding_bars_no_arc_of_the_flow_form(demands, capacity):
+    """In floats, 0.3 + 0.6 − 0.3 < 0.6 and 0.1 + 0.2 > 0.3."""
+    instance = far_cluster()
+    pair = [replace(c, demand=d) for c, d in zip(instance.customers, demands, strict=False)]
+    fleet = [replace(instance.vehicles[0], capacity=capacity)]
+    plan = mdcvrp.solve(replace(instance, customers=pair, vehicles=fleet), "highs", time_limit=600)
+    assert plan.cost == pytest.approx(100)
+
+
+def test_past_a_dozen_customers_a_milp_solver_starts_from_the_construction(monkeypatch):
+    given = []
+
+    def no_search(model, name, *, warmstart, **options):
+        given.append(pyo.value(model.cost) if warmstart else None)
+        return MilpResult(seconds=0.0)
+
+    monkeypatch.setattr("mdcvrp.milp.direct.solve_milp", no_search)
+    small, large = (random_instance(size, binding=False) for size in (12, 13))
+    alone, helped = (
+        mdcvrp.compare(instance, ["highs"], time_limit=600).trials[0] for instance in (small, large)
+    )
+    assert alone.status == "no answer" and "construction" not in alone.note
+    assert helped.status == "feasible" and "classical construction" in helped.note
+    cost = pytest.approx(helped.objective)
+    assert given == [None, cost]
+    assert [step[1] for step in helped.history] == [helped.answer.details["first_cost"]] == [cost]
+
+    own = mdcvrp.solve(large, time_limit=None, max_steps=30)
+    plan = mdcvrp.solve(large, "highs", method="direct", time_limit=600, start=own)
+    assert given[-1] == pytest.approx(own.cost) and "start" not in plan.details
 
 
 def test_a_comparison_names_the_form_and_gives_bits_only_for_a_sampled_qubo():

@@ -42,14 +42,16 @@ def form_for(solver: Any) -> str:
     return "flow" if is_milp_solver(solver) or solver == "qubo+highs" else "paper"
 
 
-def solve_direct(problem: Problem, start: Routes | None, settings: Settings) -> Answer:
+def solve_direct(
+    problem: Problem, start: Routes | None, settings: Settings, spent: float = 0.0
+) -> Answer:
     """Return the solver's routes, or None, and details. A ``start`` must be valid.
 
-    Building the model counts against the time limit; ``out_of_time`` says that it was given up.
+    ``spent`` seconds of the time limit are gone. Building the model counts against it too, and
+    ``out_of_time`` says that this was given up.
     """
-    began, solver, limit = perf_counter(), settings.solver, settings.time_limit or inf
-    _check(settings)
-    check_size(problem.num_customers, 1)
+    began, solver, limit = perf_counter() - spent, settings.solver, settings.time_limit or inf
+    check_direct(problem, settings)
     scale, form = _cost_scale(problem), form_for(solver)
     try:
         model = formulate(
@@ -73,7 +75,8 @@ def solve_direct(problem: Problem, start: Routes | None, settings: Settings) -> 
     return routes, found | {"form": form, "history": history, "build_seconds": built}
 
 
-def _check(settings: Settings) -> None:
+def check_direct(problem: Problem, settings: Settings) -> None:
+    """Refuse settings that do not fit a whole model, and a problem too large for one."""
     solver = settings.solver
     for name in ("executor", "max_steps"):
         if getattr(settings, name) is not None:
@@ -89,6 +92,7 @@ def _check(settings: Settings) -> None:
             open_solver(solver)
         except SolverUnavailableError as error:
             raise InputError(str(error)) from error
+    check_size(problem.num_customers, 1)
 
 
 def _cost_scale(problem: Problem) -> float:
