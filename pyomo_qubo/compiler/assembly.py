@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
 from pyomo_qubo.compiler.penalties import Penalties
+from pyomo_qubo.compiler.substitution import runs
 from pyomo_qubo.compiler.weights import Weights
-from pyomo_qubo.program.program import Floats, Products
+from pyomo_qubo.program.program import Floats, Ints, Products
 
 if TYPE_CHECKING:
     from dimod import BinaryQuadraticModel
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _BATCH = 2**15
 # Up to this many, sorting them is quicker than setting up scipy's matrices.
 _FEW = 2**13
+# Lists of neighbours are sized beforehand past this length, to within 2 / _SPARE_BITS of it.
+_LONG_LIST, _SPARE_BITS = 128, 16
 
 _Bits = NDArray[np.int32]
 _Batches = Iterator[tuple[_Bits, _Bits, Floats]]
@@ -46,12 +49,41 @@ def assemble(penalties: Penalties, weights: Weights, offset: float) -> Coefficie
 
 def assemble_bqm(penalties: Penalties, weights: Weights, offset: float) -> BinaryQuadraticModel:
     """Return the same as a dimod model, without ever holding the couplings twice."""
-    from dimod import BINARY, BinaryQuadraticModel
-
     linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
-    bqm = BinaryQuadraticModel.from_numpy_vectors(linear, next(batches), offset, BINARY)
+    bqm = _empty_bqm(_most_neighbours(penalties))
+    bqm.add_linear_from_array(linear)
+    bqm.offset = offset
     for batch in batches:
         bqm.data.add_quadratic_from_arrays(*batch)
+    return bqm
+
+
+def _most_neighbours(penalties: Penalties) -> Floats:
+    matrix, count = penalties.matrix, len(penalties.cost)
+    degrees = np.bincount(matrix.indices, np.diff(matrix.indptr)[penalties.entry_rows] - 1, count)
+    for products in (penalties.cost_products, penalties.terms):
+        for ends in (products.first, products.second):
+            degrees = degrees + np.bincount(ends, minlength=count)
+    return np.minimum(degrees, count - 1)
+
+
+def _empty_bqm(degrees: Floats) -> BinaryQuadraticModel:
+    """Return a model without terms, whose lists of neighbours will grow to about these lengths.
+
+    dimod doubles a list when it is full, so up to half of its memory is wasted, and getting fresh
+    memory is much of its time. A copy's lists are exactly full, and keep that room when emptied.
+    So each bit is first coupled to ``degree / 2^k`` spare bits. Only speed depends on all this.
+    """
+    from dimod import BINARY, BinaryQuadraticModel
+
+    count, bqm = len(degrees), BinaryQuadraticModel(BINARY)
+    bits = np.flatnonzero(degrees > _LONG_LIST)
+    if len(bits):
+        room = np.ceil(_SPARE_BITS * np.frexp(degrees[bits] - 0.5)[0]).astype(np.int64)
+        which, spares = runs(np.full(len(bits), count), room)
+        bqm.data.add_quadratic_from_arrays(bits[which], spares, np.ones(len(spares)))
+        bqm = bqm.copy()
+    bqm.resize(count)
     return bqm
 
 
@@ -88,16 +120,16 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
     bits, pulls = matrix.indices[entries], pulls[entries]
     later = matrix.indptr[penalties.entry_rows[entries] + 1] - entries - 1
 
-    def pairs(start: int, end: int) -> tuple[_Bits, Floats]:
+    def pairs(start: int, end: int, counting: Ints) -> tuple[_Bits, Floats]:
         lengths = later[start:end]
         partners = (entries[start:end] + 1 + lengths - lengths.cumsum()).repeat(lengths)
-        partners += np.arange(len(partners))
+        partners += counting[: len(partners)]
         values = pulls[start:end].repeat(lengths)
         values *= matrix.data.take(partners)
         return matrix.indices.take(partners), values
 
-    if not others and later.sum() <= _FEW and count < 2**15:
-        yield _merge_few(bits.repeat(later), *pairs(0, len(bits)))
+    if not others and (total := later.sum()) <= _FEW and count < 2**15:
+        yield _merge_few(bits.repeat(later), *pairs(0, len(bits), np.arange(total)))
         return
     others = others[np.argsort(others.first, kind="stable")]
     before = np.concatenate([[0], np.cumsum(np.bincount(bits, later, count), dtype=np.int64)])
@@ -105,10 +137,11 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
     made = before[1:] // max(_BATCH, 2 * count)
     edges = [0, *(np.flatnonzero(made[1:] != made[:-1]) + 1).tolist(), count]
     spans = (pairwise(np.searchsorted(firsts, edges).tolist()) for firsts in (bits, others.first))
+    counting = np.arange(np.diff(before[edges]).max())
     for (low, high), (start, end), (other_start, other_end) in zip(
         pairwise(edges), *spans, strict=True
     ):
-        second, values = pairs(start, end)
+        second, values = pairs(start, end, counting)
         starts = (before[low : high + 1] - before[low]).astype(np.int32)
         # Turning rows into columns is a counting sort, which brings equal pairs together.
         merged = csr_array((values, second, starts), shape=(high - low, count)).tocsc()
@@ -119,8 +152,9 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
             merged = merged + csc_array((others.value[more], places), shape=merged.shape)
         if not merged.data.all():
             merged.eliminate_zeros()
-        second = np.repeat(np.arange(count, dtype=np.int32), merged.indptr[1:] - merged.indptr[:-1])
-        yield np.add(merged.indices, low, dtype=np.int32), second, merged.data
+        first, second = (part.astype(np.int32, copy=False) for part in merged.tocoo(False).coords)
+        first += low
+        yield first, second, merged.data
 
 
 def _merge_few(first: _Bits, second: _Bits, values: Floats) -> tuple[_Bits, _Bits, Floats]:
