@@ -20,6 +20,8 @@ _DIVES, _LOOP = "dives", "penalty loop"
 _MANY_COUPLINGS = 1e6
 # The first LP may take this share of the time.
 _LP_SHARE = 0.3
+# Under a tight LP the loop's many small gains would starve the dives, which gain seldom but more.
+_TIGHT_WEIGHT = 4.0
 # The blocks into which a refused QUBO is split; they shrink for as long as they are refused too.
 _FIRST_BLOCK_BITS, _LEAST_BLOCK_BITS = 320, 20
 # A paid sampler is not called again after this many calls that brought nothing better.
@@ -80,6 +82,8 @@ class _Sampling:
             took = run.elapsed - began
             sharing.charge(name, measured=took, estimated=estimated)
             last_gain = run.num_steps if sharing.credit(name, before) else last_gain
+            if self._dives is not None and self._dives.lp_is_tight:
+                sharing.assure(_DIVES, _TIGHT_WEIGHT)
             if self._sampler.remote and run.best and run.settings.max_steps is None:
                 # Leap answers with one read, which is its best after a long search of its own.
                 single = name == _LOOP and len(run.last_reads) == 1

@@ -10,6 +10,7 @@ from pyomo.gdp import Disjunction
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks import generated_models
+from benchmarks.compile_speed import assignment_model
 from pyomo_qubo import ModelError, TooLargeError
 from pyomo_qubo.compiler.plain import side_by_side
 from pyomo_qubo.plugin.search_view import SearchView
@@ -265,3 +266,24 @@ def test_a_simulated_chip_solves_a_mixed_model_in_few_large_calls():
     details = pyo.SolverFactory("qubo.qpu").solve(model, sampler_options=options).extra_info
     assert details.subproblems >= 5 * details.sampler["submissions"]
     assert details.solutions[0].objective <= 1.02 * optimum_of(model)
+
+
+def independent_set(size):
+    """The LP takes half of each node, far more than a dense graph allows."""
+    rng, model = np.random.default_rng(0), pyo.ConcreteModel()
+    x = model.x = pyo.Var(range(size), domain=pyo.Binary)
+    model.size = pyo.Objective(expr=sum(x.values()), sense=pyo.maximize)
+    edges = [pair for pair in combinations(range(size), 2) if rng.random() < 0.3]
+    model.apart = pyo.Constraint(edges, rule=lambda _, i, j: x[i] + x[j] <= 1)
+    return model
+
+
+@pytest.mark.parametrize("tight", [True, False])
+def test_dives_get_more_turns_only_under_a_tight_lp(tight, monkeypatch):
+    def num_lps():
+        model = assignment_model(5, 40) if tight else independent_set(60)
+        return solve("qubo.neal", model, max_steps=60).extra_info.dives["lps"]
+
+    with_rule = num_lps()
+    monkeypatch.setattr("pyomo_qubo.search.diving.calls._TIGHT", -1.0)
+    assert (with_rule > num_lps()) == tight

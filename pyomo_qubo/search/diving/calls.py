@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from pyomo_qubo._shared.jit import compile_kernels
 from pyomo_qubo.compiler.plain import side_by_side
+from pyomo_qubo.program.cost_bounds import interval_bound
 from pyomo_qubo.program.program import Floats, Program
 from pyomo_qubo.samplers.base import Bits, Sampler
 from pyomo_qubo.search.diving.cuts import find_cuts
@@ -29,6 +30,8 @@ _REMOTE_READS, _REMOTE_SWEEPS = 50, 200
 _MOST_SIDE_BY_SIDE = 48
 # A call waits for no more than so many dives that end without needing the sampler.
 _MOST_UNSAMPLED = 10
+# An LP is tight if it leaves no more than this share of the gap that the bounds alone would leave.
+_TIGHT = 0.1
 
 
 def open_dives(
@@ -55,7 +58,14 @@ class Dives:
         if sampler.remote:
             usual = _LEAP_BITS if sampler.max_block_bits is None else _CHIP_BITS
         self._max_bits = min(max_bits or usual, sampler.max_block_bits or _LEAP_BITS)
+        self._floor = interval_bound(run.program)
         self._begin(root)
+
+    @property
+    def lp_is_tight(self) -> bool:
+        if (best := self._run.best) is None:
+            return False
+        return best.cost - self._problem.root.bound <= _TIGHT * (best.cost - self._floor)
 
     def step(self, used: float) -> float:
         """Return about the seconds that this takes. ``used`` is the share of the budget gone."""
