@@ -82,7 +82,7 @@ def with_pyqubo(model: pyo.ConcreteModel) -> Any:
 
 
 def dimod_alone(model: pyo.ConcreteModel) -> Callable[[], Any]:
-    """Return the step that no converter can avoid: filling a BQM from finished arrays."""
+    """Return dimod's own way to fill a BQM from finished arrays."""
     import dimod
 
     from pyomo_qubo import to_qubo
@@ -92,7 +92,7 @@ def dimod_alone(model: pyo.ConcreteModel) -> Callable[[], Any]:
     return partial(dimod.BQM.from_numpy_vectors, linear, couplings, offset, "BINARY")
 
 
-FLOOR = "filling the BQM alone"
+FROM_ARRAYS = "dimod from finished arrays"
 METHODS = {"pyomo-qubo": with_pyomo_qubo, "LP file + dimod": with_lp_file, "PyQUBO": with_pyqubo}
 
 
@@ -100,7 +100,7 @@ def measure(method: str, size: str) -> dict[str, Any]:
     """Time one conversion in this process, after a tiny one has done all imports."""
     METHODS.get(method, with_pyomo_qubo)(assignment_model(2, 6))
     model = assignment_model(*map(int, size.split("x")))
-    convert = dimod_alone(model) if method == FLOOR else partial(METHODS[method], model)
+    convert = dimod_alone(model) if method == FROM_ARRAYS else partial(METHODS[method], model)
     before, start = _peak_megabytes(), time.process_time()
     bqm = convert()
     seconds, megabytes = time.process_time() - start, _peak_megabytes() - before
@@ -143,8 +143,12 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
         )
         ours = statistics.median(run["seconds"] for run in groups[size, "pyomo-qubo"])
         bits, couplings = runs[0]["bits"], runs[0]["couplings"]
-        # The arrays were made in the same process, so the floor's peak says nothing.
-        memory = f"{megabytes:,.0f} | {1e6 * megabytes / couplings:.0f}" if method != FLOOR else "|"
+        # The arrays were made in the same process, so that method's peak says nothing.
+        memory = (
+            f"{megabytes:,.0f} | {1e6 * megabytes / couplings:.0f}"
+            if method != FROM_ARRAYS
+            else "|"
+        )
         print(
             f"| {size.replace('x', '×')} | {method} | {bits:,} | {couplings:,} | {seconds:.3f} "
             f"| {seconds / ours:.1f} | {1e9 * seconds / couplings:,.0f} | {memory} |"
@@ -168,7 +172,7 @@ def main() -> None:
             name for name in METHODS if name != "PyQUBO" or repeat < arguments.pyqubo_repeats
         ]
         # Memory that the last process gave back is quicker to get, so the order alternates.
-        methods = [*methods, FLOOR][:: -1 if repeat % 2 else 1]
+        methods = [*methods, FROM_ARRAYS][:: -1 if repeat % 2 else 1]
         rows += [_in_new_process(method, size) for size in arguments.sizes for method in methods]
         rows += [_in_new_process("pyomo-qubo", size) for size in arguments.growth]
     _print_table(rows)

@@ -51,7 +51,7 @@ def assemble_bqm(penalties: Penalties, weights: Weights, offset: float) -> Binar
     """Return the same as a dimod model, without ever holding the couplings twice."""
     linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
     bqm = _empty_bqm(_most_neighbours(penalties))
-    bqm.add_linear_from_array(linear)
+    bqm.data.add_linear_from_array(linear)
     bqm.offset = offset
     for batch in batches:
         bqm.data.add_quadratic_from_arrays(*batch)

@@ -167,6 +167,12 @@ def test_assembly_in_batches_gives_the_energies_of_the_formula():
     assert (qubo.bqm.energies((samples, range(qubo.num_bits))) == qubo.energies(samples)).all()
 
 
+def test_a_dense_bqm_holds_little_unused_memory_and_no_spare_bits():
+    qubo = to_qubo(assignment_model(3, 140))  # by doubling alone, 150 neighbours get room for 256
+    assert list(qubo.bqm.variables) == list(range(qubo.num_bits))
+    assert qubo.bqm.nbytes(capacity=True) < 1.2 * qubo.bqm.nbytes()
+
+
 @pytest.mark.parametrize("row", ["a/3 + 2*b/7 + c/21 <= 2/3", "pi*a + 2*pi*b + pi*c <= 3*pi"])
 def test_rows_with_a_common_unit_are_exact(row):
     assert_exact(model_of("a + b + c", row, **MAX), presolve=False, inequality="slack")
