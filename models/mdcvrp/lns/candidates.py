@@ -84,7 +84,7 @@ def score_candidates(
             spare_load = (legs / 4 + stake + threshold) / weights[CAPACITY]
             find_paths(network, cut, loose, h, banned, spare_load, table)
         if labels is not None:
-            spare, visits = legs / 3 + stake + threshold, solutions.visits[s]
+            spare, visits = legs / 5 + stake + threshold / 2, solutions.visits[s]
             set_labels(network, visits, cut, loose, h, banned, spare, weights, table, labels)
 
         fixed = vehicle["fixed_cost"] - vehicle["idle_cost"]

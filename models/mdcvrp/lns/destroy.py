@@ -17,6 +17,8 @@ from pyomo_qubo._shared.random import RandomState, below, uniform
 # One more loose piece doubles the pricing, and larger cuts do not repay their time.
 MAX_ROUTES = 4
 MIN_LOOSE, MAX_LOOSE = 4, 8
+# Past this many stops a route counts as long.
+LONG_ROUTE = 30
 # Where the tails and the loose pieces begin among the pieces; the heads come first.
 TAILS = MAX_ROUTES
 LOOSE = 2 * MAX_ROUTES
@@ -34,7 +36,7 @@ SLOT = np.dtype([(name, "i8") for name in ("vehicle", "kind", "anchor", "cuts", 
 # How often each shape of neighbourhood is drawn.
 WITH_IDLE = 0.1  # an idle vehicle joins
 AT_DEPOTS = 0.1  # routes are also cut at their depots, and so can change vehicle and depot
-SCATTERED = 0.5  # more cuts near the seed, in place of long strings
+SCATTERED = 0.5  # more cuts near the seed, in place of long strings; less so on long routes
 WITH_OPTIONAL = 0.2  # a served seed's cut may also take on customers, or leave some out
 REFITTED = 0.3  # in a mixed fleet, routes go to other kinds of vehicle
 PASSED_OVER = 0.03  # a near route is left out
@@ -42,6 +44,7 @@ PASSED_OVER = 0.03  # a near route is left out
 
 class Cut(NamedTuple):
     near: Stops
+    most_loose: int
     reversible: bool  # whether a route driven backwards is as good
     optional: bool  # whether any customer may be left out
     refitted: float  # how often routes go to other kinds of vehicle
@@ -51,7 +54,7 @@ class Cut(NamedTuple):
     pieces: Records
 
 
-def empty_cut(network: Network, near: Stops, reversible: bool) -> Cut:
+def empty_cut(network: Network, near: Stops, reversible: bool, most_loose: int = MAX_LOOSE) -> Cut:
     kinds = network.kinds
     traits = zip(
         network.by_kind[:, UPPER, FIRST_LOAD], kinds["fixed_cost"], kinds["rate"], strict=True
@@ -60,6 +63,7 @@ def empty_cut(network: Network, near: Stops, reversible: bool) -> Cut:
     is_mixed = len(set(traits)) > 1 and network.first_row == network.num_fields
     return Cut(
         near=near,
+        most_loose=most_loose,
         reversible=reversible,
         optional=bool(np.isfinite(network.prizes).any()),
         refitted=REFITTED if is_mixed else 0.0,
@@ -90,7 +94,7 @@ def cut_around(
     count = _pick_routes(network, solutions, s, seed, far, step, anew, random, cut)
     if count == 0:
         return 0, 0
-    wanted = MIN_LOOSE + below(random, MAX_LOOSE - MIN_LOOSE + 1)
+    wanted = MIN_LOOSE + below(random, cut.most_loose - MIN_LOOSE + 1)
     unserved = 0
     # Taking on or leaving out a customer is too easy a way to move, so most cuts allow neither.
     optional = cut.optional and (visits[seed]["vehicle"] < 0 or uniform(random) < WITH_OPTIONAL)
@@ -100,7 +104,8 @@ def cut_around(
         wanted -= unserved
 
     in_strings = wanted
-    if at_depots or count == 1 or uniform(random) < SCATTERED:
+    shortness = LONG_ROUTE / max(routes[slots[0]["vehicle"]]["size"], LONG_ROUTE)
+    if at_depots or count == 1 or uniform(random) < SCATTERED * shortness * shortness * shortness:
         in_strings = below(random, wanted // 2 + 1)
     if far:
         in_strings = max(in_strings, count)

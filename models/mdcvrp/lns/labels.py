@@ -98,6 +98,7 @@ def set_labels(
                 continue
             limit = min(spare_cost + table.sums[SHARE, subset], FAR / 2)
             alive = lanes_below(reach[subset] - lane_rows(labels.shares)[0], limit) & (alive - 1)
+            alive &= ~subset
             alive &= ~(1 << banned) if subset == 0 and banned >= 0 else -1
         while alive:
             node = lowest_bit(alive)

@@ -22,6 +22,7 @@ from mdcvrp.lns.recombination import Region, add_pool_blocks, empty_region
 from mdcvrp.lns.shortest_paths import distance_decides
 from mdcvrp.lns.solutions import (
     Trial,
+    charges,
     copy_solution,
     empty_trial,
     keep_if_best,
@@ -56,6 +57,8 @@ POOL_EFFORT = Effort(num_reads=2, num_sweeps=200, beta_range=(1.0, 2.2))
 CUT_ATTEMPTS, POOL_ATTEMPTS, POOL_EVERY = 300, 4, 40
 # Moves that a solution needs for each customer, and roughly how many are made in a second.
 MOVES_NEEDED, MOVE_RATE = 120, 5000
+# Past this many moves for each customers³, a second anneal is worth more than a longer one.
+ENOUGH_MOVES = 1 / 75
 MAX_SOLUTIONS = 16
 CULL_FROM = 0.6
 # Prizes begin this many times higher. Otherwise the first, tangled routes would lose their optional
@@ -98,7 +101,6 @@ class Search:
         with self.clock.timer("construction"):
             self.network = build_network(problem, dense=customers <= DENSE_CUSTOMERS)
             self.near = nearest_customers(problem, self.network)
-            self.warmth = warmth_by_place(problem, self.near)
             self.by_distance = distance_decides(problem)
             self.reversible = is_symmetric(self.network) and not has_windows(problem)
             same_backwards = self.reversible and not problem.pickup.any()
@@ -109,17 +111,19 @@ class Search:
         # More solutions where one would converge early, or has too few routes to fill a call.
         affordable = MOVE_RATE * seconds / customers / min(MOVES_NEEDED, 2 * customers)
         routes = max(first.totals[0]["used"], 1)
-        # Where distance decides, one long anneal of a large plan beats several short ones.
-        wanted = affordable * (min(MOVES_NEEDED / (2 * customers), 1) if self.by_distance else 1)
+        wanted = MOVE_RATE * seconds / (ENOUGH_MOVES * customers**3)
         self.count = int(np.clip(max(wanted, 24 / routes), 1, MAX_SOLUTIONS))
         self.solutions = select(first, [0] * (self.count + 1))
         self.hot = first_temperatures(problem, routes, self.count, affordable)
 
     @cached_property
     def _scratch(self) -> _Scratch:
+        warmth, by_labels = warmth_by_place(self.problem, self.near), not self.by_distance
         return _Scratch(
-            work=empty_workspace(self.network, self.near, self.reversible, self.warmth),
-            labels=None if self.by_distance else empty_labels(self.network),
+            work=empty_workspace(
+                self.network, self.near, self.reversible, warmth, by_labels=by_labels
+            ),
+            labels=empty_labels(self.network) if by_labels else None,
             region=empty_region(self.near),
             batch=empty_batch(self.max_bits, LOCAL_BATCH_BITS),
             trial=empty_trial(self.network, MAX_NEW_ROUTES),
@@ -143,8 +147,7 @@ class Search:
     def present_routes(self) -> Routes:
         """Return the cheapest plan under annealing, which may break limits."""
         totals = self.solutions.totals[1:]
-        charged = totals["cost"] + (totals["weights"] * totals["excess"]).sum(axis=1)
-        return routes_of(self.solutions, 1 + int(charged.argmin()))
+        return routes_of(self.solutions, 1 + int((totals["cost"] + charges(totals)).argmin()))
 
     def twin(self, seed: int) -> Search:
         """Return a search that begins where this one stands, with random numbers of its own."""
@@ -192,7 +195,9 @@ class Search:
             self.scaled_at = self.steps
             fresh = scale_of(self.problem, self.network, self.solutions, 1)
             self.scale = fresh._replace(base_weights=self.scale.base_weights)
-        totals["temperature"][1:] = temperatures_at(progress, self.hot, self.scale)
+        totals["temperature"][1:] = temperatures_at(
+            progress, self.hot, self.scale, self.problem.num_customers
+        )
         if self.best_cost == np.inf:
             totals["temperature"] += packing_heat(totals, self.scale.base_weights)
         totals["bonus"][1:] = BONUS * max(1 - progress / BONUS_UNTIL, 0) ** 2

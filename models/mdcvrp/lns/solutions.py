@@ -143,6 +143,11 @@ def routes_of(solutions: Solutions, s: int, *, best: bool = False) -> Routes:
     return routes
 
 
+def charges(totals: Records) -> Floats:
+    """Return what the excesses of each solution cost."""
+    return (totals["weights"] * totals["excess"]).sum(axis=1)
+
+
 def select(solutions: Solutions, numbers: list[int]) -> Solutions:
     """Return copies of these solutions."""
     return Solutions._make(array[numbers] for array in solutions)

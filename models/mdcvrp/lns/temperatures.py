@@ -7,14 +7,20 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Problem
 from mdcvrp.lns.construction import Scale
+from mdcvrp.lns.destroy import LONG_ROUTE
 from mdcvrp.lns.neighbours import Stops
+from mdcvrp.lns.solutions import charges
 from mdcvrp.rules.network import Records
 from mdcvrp.rules.time import has_windows
 
 # Temperatures, in mean costs of a leg.
 HOT, COLD = 1.0, 0.055
+# Plans of fewer customers meet their best while still warm, so they are cooled less far.
+WARM_CUSTOMERS = 250
+# In this last share of the run the temperature falls to nearly nothing.
+QUENCH = 0.05
 # Time windows and a mixed fleet put higher barriers between plans. So do long routes.
-RULE_HEAT, LONG_ROUTE, LONG_ROUTE_HEAT = 2.5, 30, 6.0
+RULE_HEAT, LONG_ROUTE_HEAT = 2.5, 6.0
 # Below this share of driving in the cost, this share of the run is spent at the fleet's scale.
 LITTLE_DRIVING, FLEET_PHASE = 0.2, 0.55
 # A place's temperature goes with this power of the distance to its neighbours.
@@ -38,14 +44,16 @@ def first_temperatures(problem: Problem, routes: int, count: int, affordable: fl
     return np.maximum(HOT * heat * spread, COLD)
 
 
-def temperatures_at(progress: float, hot: Floats, scale: Scale) -> Floats:
+def temperatures_at(progress: float, hot: Floats, scale: Scale, customers: int) -> Floats:
     """Cool to the scale of the driving. Where fixed costs dwarf that, settle the fleet first."""
     leg, driving_share, _ = scale
+    leg *= min((1 - progress) / QUENCH + 0.05, 1)
+    cold = np.minimum(COLD * max(WARM_CUSTOMERS / customers, 1) ** 0.5, hot)
     if driving_share >= LITTLE_DRIVING:
-        return leg * hot * (COLD * driving_share / hot) ** progress
+        return leg * hot * (cold * driving_share / hot) ** progress
     fleet = min(progress / FLEET_PHASE, 1)
     routes = max(progress - FLEET_PHASE, 0) / (1 - FLEET_PHASE)
-    return leg * hot * (COLD / hot) ** fleet * driving_share**routes
+    return leg * hot * (cold / hot) ** fleet * driving_share**routes
 
 
 def packing_heat(totals: Records, base_weights: Floats) -> Floats:
@@ -56,8 +64,7 @@ def packing_heat(totals: Records, base_weights: Floats) -> Floats:
     """
     is_stuck = (totals["weights"] / base_weights).max(axis=1) > 100
     is_stuck[1::2] = False  # a lone solution is kept whole
-    charge = (totals["weights"] * totals["excess"]).sum(axis=1)
-    return is_stuck * 0.5 * charge / totals["broken"].sum(axis=1).clip(1)
+    return is_stuck * 0.5 * charges(totals) / totals["broken"].sum(axis=1).clip(1)
 
 
 def remote_temperature(progress: float, call: int, calls: int, customers: int) -> float:
