@@ -239,18 +239,21 @@ class _Run:
                 seconds = max(self._schedule().seconds - later, 1e-9)
                 steps = np.ceil((end - begin) * total.steps)
                 phase = replace(total, seconds=seconds, steps=steps, begin=begin, end=end)
-                self._phase(workers, parts, searches, phase)
+                self._phase(workers, parts, searches, phase, list(routes))
                 # The annealing goes on from where it stands, and not from the best plan.
                 for part, search in zip(parts, searches, strict=True):
                     part.write_back(search.present_routes(), routes)
 
     def _phase(
-        self, workers: WorkerPool, parts: list[Part], searches: list[Search], schedule: Schedule
+        self,
+        workers: WorkerPool,
+        parts: list[Part],
+        searches: list[Search],
+        schedule: Schedule,
+        routes: Routes,
     ) -> None:
+        """Improve the ``parts`` of ``routes``, and note the best plan that they join up to."""
         whole = self.best
-        routes: Routes = [[] for _ in self.problem.vehicle_ids]
-        for part in parts:
-            part.write_back(part.start, routes)
 
         def join(at_home: list[int]) -> bool:
             for number in at_home:
