@@ -3,6 +3,8 @@
 import argparse
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 from statistics import mean, median
 
@@ -164,17 +166,34 @@ def limits(args):
     print_table(["G22, time_limit=2", "sampler_options", "Seconds", "Cut"], rows)
 
 
+@cache
+def _loaded(name, data):
+    model = hard.load(name, data)
+    solve(model, "qubo", max_steps=1)
+    return model
+
+
+def _work(name, data, count=1):
+    return solve(_loaded(name, data), "qubo", time_limit=1, threads=count)[2].work
+
+
 def threads(args):
-    """The work of two threads over that of one, in solves of 1 s. It needs two idle cores."""
+    """The work of two threads over that of one, in solves of 1 s. It needs two idle cores.
+
+    Two separate solves at once show what the cores can give: less than double, if they are the
+    halves of one physical core.
+    """
     rows = []
     for name in ("G14", "G55", "C500-9", "nug30"):
-        model = hard.load(name, args.data)
-
-        def work(count, model=model):
-            return solve(model, "qubo", time_limit=1, threads=count)[2].work
-
-        rows.append([name, f"{median(work(2) / work(1) for _ in range(3)):.2f}"])
-    print_table(["Model", "Two threads / one"], rows)
+        work, rounds = partial(_work, name, args.data), []
+        work()
+        with ProcessPoolExecutor(2) as pool:
+            list(pool.map(work, (1, 1)))
+            for _ in range(7):
+                rounds.append((work(), work(2), sum(pool.map(work, (1, 1)))))
+        one, two, apart = np.sum(rounds, axis=0)
+        rows.append([name, f"{two / one:.2f}", f"{apart / one:.2f}"])
+    print_table(["Model", "Two threads / one", "Two separate solves / one"], rows)
 
 
 PARTS = {part.__name__: part for part in (samplers, solvers, reading, limits, threads)}

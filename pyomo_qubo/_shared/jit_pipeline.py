@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import CPUCodegen, JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types.functions import BaseFunction
@@ -26,8 +25,6 @@ _OVERRIDDEN = (
     llvm.ModulePassManager.add_global_dead_code_eliminate_pass,
 )
 _OPERATORS = ("_operator", "builtins")
-# These fuse array expressions, which no kernel has, and inline what LLVM would inline anyway.
-_NEEDLESS = (typed_passes.NopythonRewrites, typed_passes.InlineOverloads)
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -70,15 +67,6 @@ class KernelCompiler(Compiler):
         kind = _InlinedLibrary if self.state.flags.no_cpython_wrapper else _KernelLibrary
         self.state.library = kind(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
-
-    def define_pipelines(self) -> list[Any]:
-        needless: tuple[type, ...] = _NEEDLESS
-        if not any(hasattr(part, "co_code") for part in self.state.func_id.code.co_consts):
-            needless += (untyped_passes.InlineClosureLikes,)
-        pipelines = super().define_pipelines()
-        for pipeline in pipelines:
-            pipeline.passes[:] = [step for step in pipeline.passes if step[0] not in needless]
-        return pipelines
 
 
 @contextlib.contextmanager

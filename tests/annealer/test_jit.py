@@ -73,8 +73,9 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         "import numba.core.options as o, numba.core.cpu as c\n"
         "for k in c.CPUTargetOptions.__mro__[:-1]:\n"
         "    [delattr(k, n) for n in ('_nrt', 'no_cfunc_wrapper') if n in vars(k)]",
+        "import numba, numba.core.codegen as c; numba.njit(lambda: 1); del c.CPUCodegen",
     ],
-    ids=["cache class", "options"],
+    ids=["cache class", "options", "pipeline"],
 )
 def test_kernels_run_and_are_cached_when_private_parts_of_numba_have_gone(tmp_path, change):
     (tmp_path / "outer.py").write_text(OUTER)

@@ -1,0 +1,41 @@
+"""The schedule of the plans' annealing, and of their penalty weights."""
+
+import numpy as np
+import pytest
+
+from mdcvrp.lns.construction import Scale
+from mdcvrp.lns.penalties import MANY_ROUTES, adapt_weights
+from mdcvrp.lns.solutions import TOTAL
+from mdcvrp.lns.temperatures import temperatures_at
+from mdcvrp.rules.segment import CAPACITY, NUM_RULES
+
+
+def schedule(customers, driving_share=1.0, hot=1.0):
+    scale = Scale(leg=10.0, driving_share=driving_share, base_weights=np.ones(NUM_RULES))
+    shares = np.linspace(0, 1, 101)
+    return np.array([temperatures_at(share, np.array([hot]), scale, customers) for share in shares])
+
+
+@pytest.mark.parametrize("driving_share", [1.0, 0.01])
+@pytest.mark.parametrize(("customers", "hot"), [(5, 0.06), (60, 2.5), (5000, 0.2)])
+def test_the_temperature_never_rises_and_ends_in_a_quench(customers, hot, driving_share):
+    temperatures = schedule(customers, driving_share, hot).ravel()
+    assert temperatures[0] == pytest.approx(10 * hot)
+    assert (np.diff(temperatures) <= 1e-12).all()
+    assert 0 < temperatures[-1] < temperatures[-10] / 10
+
+
+def test_a_small_plan_stays_warmer_than_a_large_one():
+    assert schedule(50)[90] > 1.5 * schedule(1000)[90]
+
+
+@pytest.mark.parametrize(("routes", "share"), [(10, 0.5), (MANY_ROUTES + 1, 0.9)])
+def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(routes, share):
+    totals, rng, held = np.zeros(2, TOTAL), np.random.default_rng(0), []
+    totals["used"], totals["weights"] = routes, 1.0
+    for _ in range(6000):
+        weight = totals["weights"][1, CAPACITY]
+        held.append(rng.random() < weight / (1 + weight))
+        totals["broken"][:, CAPACITY] = not held[-1]
+        adapt_weights(totals, np.ones(NUM_RULES), 0.5)
+    assert np.mean(held[2000:]) == pytest.approx(share, abs=0.02)
