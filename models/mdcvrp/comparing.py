@@ -14,6 +14,7 @@ import pyomo_qubo
 from mdcvrp.checker import check
 from mdcvrp.data.errors import InputError, NoPlanError, require
 from mdcvrp.data.instance import Instance
+from mdcvrp.data.problem import static_problem
 from mdcvrp.data.settings import Settings, is_milp_solver
 from mdcvrp.io.outputs.layout import figure, printable
 from mdcvrp.io.outputs.picture import draw_routes
@@ -102,9 +103,9 @@ def _run(
             open_solver(solver)
     except SolverUnavailableError as error:
         return replace(blank, status="unavailable", note=str(error)), False
-    _warm_up(instance, solver, method)
-    started = perf_counter()
     try:
+        _warm_up(instance, solver, method)
+        started = perf_counter()
         plan = solve(instance, solver, method=method, seed=blank.seed, **limits)
     except NoPlanError as error:
         details = getattr(error, "details", {})
@@ -153,10 +154,11 @@ def _described(trial: Trial, solver: str, details: Mapping[str, Any]) -> Trial:
 
 def _warm_up(instance: Instance, solver: str, method: str) -> None:
     """Load libraries and compile kernels off the clock, as they are for HiGHS and CBC."""
-    if method != "direct" or gets_first_plan(solver, len(instance.customers)):
+    has_start = gets_first_plan(solver, len(instance.customers))
+    if method != "direct" or has_start:
         from mdcvrp.lns import warm_up
 
-        warm_up()
+        warm_up(static_problem(instance), few_calls=has_start)
     elif solver.startswith("qubo"):
         # A cloud solver is not warmed with a submission of its own.
         local = solver if solver in ("qubo", "qubo.anneal") else "qubo.neal"

@@ -190,9 +190,10 @@ def _from_construction(
     from mdcvrp.lns.search import Search
 
     check_direct(problem, settings)
-    warm_up(problem)
+    # As for a remote sampler, little will be added to the first plan, so it must be a good one.
+    warm_up(problem, few_calls=True)
     began = time.perf_counter()
-    search = Search(problem, start, seconds=0.0, seed=settings.seed, max_bits=settings.max_bits)
+    search = Search(problem, start, seconds=0.0, seed=0, max_bits=settings.max_bits, few_calls=True)
     spent = time.perf_counter() - began
     if search.best_cost == inf:
         return [], *solve_direct(problem, None, settings, spent)

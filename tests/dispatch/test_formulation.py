@@ -13,6 +13,7 @@ import mdcvrp
 import pyomo_qubo
 from benchmarks.instances import random_instance
 from mdcvrp import Customer, Depot, InputError, Instance, NoPlanError, Vehicle
+from mdcvrp.cli.display import search_notes
 from mdcvrp.data.problem import static_problem
 from mdcvrp.data.settings import Settings
 from mdcvrp.milp.direct import solve_direct
@@ -271,6 +272,11 @@ def test_past_a_dozen_customers_a_milp_solver_starts_from_the_construction(monke
     own = mdcvrp.solve(large, time_limit=None, max_steps=30)
     plan = mdcvrp.solve(large, "highs", method="direct", time_limit=600, start=own)
     assert given[-1] == pytest.approx(own.cost) and "start" not in plan.details
+
+    town = random_instance(40, binding=False)
+    plan = mdcvrp.solve(town, "highs", method="direct", time_limit=600)
+    assert plan.cost < 1.2 * mdcvrp.solve(town, time_limit=None, max_steps=300).cost
+    assert "classical construction" in search_notes(plan.details)[0]
 
 
 def test_a_comparison_names_the_form_and_gives_bits_only_for_a_sampled_qubo():

@@ -109,8 +109,11 @@ def _route_row(instance: Instance, plan: Plan, route: Route) -> list[str]:
 
 
 def search_notes(details: dict[str, Any]) -> list[str]:
-    """Return what a cloud sampler charged, and why the search ended early if it did."""
+    """Return the solver's start, what a cloud sampler charged, and why the search ended early."""
     lines = []
+    if details.get("start") == "construction":
+        first = figure(details["first_cost"])
+        lines.append(f"The solver started from the classical construction's plan, of cost {first}.")
     if "submissions" in (used := details.get("sampler") or {}):
         submissions = counted(used["submissions"], "submission")
         lines.append(
