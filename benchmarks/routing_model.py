@@ -24,6 +24,7 @@ from benchmarks.peers import pyvrp_routes
 from benchmarks.tables import print_table, record
 from benchmarks.user_changes import ROWS
 from mdcvrp.data.problem import static_problem
+from mdcvrp.milp.direct import HIGHS_OPTIONS
 from pyomo_qubo._shared.recheck import broken_rules
 
 MOST_STOPS = 5
@@ -137,18 +138,32 @@ def rows(args):
     print_table([*header, "infeasible or unproved"], [[proved, agreed, searched, broken, left_out]])
 
 
+def highs_without_a_start(instance, seconds):
+    """Return the cost of HiGHS's plan for the flow form, with the options that `compare` sets."""
+    model = mdcvrp.build_model(instance, form="flow")
+    results = pyo.SolverFactory("highs").solve(
+        model, timelimit=seconds, load_solutions=False, options=HIGHS_OPTIONS | {"threads": 1}
+    )
+    if not len(results.solution):
+        return None
+    model.solutions.load_from(results)
+    return mdcvrp.plan_from(model).cost
+
+
 def highs(args):
-    known, table = cordeau_best(args), []
-    cases = [(f"cordeau/{name}", known[name]) for name in args.only or ["p01"]]
+    known, table, seconds = cordeau_best(args), [], args.time_limit or 60
+    cases = [(f"cordeau/{name}", known[name]) for name in args.only or ["p01", "p04"]]
     for path, best in [("lrp/coord20-5-1.dat", COORD20_BEST), *cases]:
         instance = mdcvrp.read(args.data / path)
-        (run,) = mdcvrp.compare(instance, ["highs"], time_limit=args.time_limit or 60).trials
+        alone = highs_without_a_start(instance, seconds)
+        (run,) = mdcvrp.compare(instance, ["highs"], time_limit=seconds).trials
         first = run.answer and run.answer.details.get("first_cost")
-        cells = [f"{cost:.6g}" if cost else "none" for cost in (first, run.objective, run.bound)]
-        gap = "-" if run.objective is None else f"{run.objective / best - 1:.1%}"
-        table.append([Path(path).stem, best, *cells, gap])
+        costs = alone, first, run.objective, run.bound
+        gaps = [f"{cost / best - 1:.1%}" if cost else "no plan" for cost in costs]
+        table.append([Path(path).stem, len(instance.customers), *gaps])
         record("routing_model", {"instance": path, "cost": run.objective, "bound": run.bound})
-    print_table(["instance", "best known", "its start", "HiGHS", "its bound", "gap"], table)
+    header = ["HiGHS alone", "the construction", "HiGHS from there", "its bound"]
+    print_table(["instance", "customers", *header], table)
 
 
 def main():

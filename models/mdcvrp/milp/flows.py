@@ -21,10 +21,14 @@ _ROUNDING = 1e-14  # as a share of the largest amount
 Gain = Callable[[int], tuple[float, Sequence[Terms]]]
 
 
-def add_flow(builder: Builder, name: str, gain: Gain, *, least: Floats, most: Floats) -> Variables:
+def add_flow(
+    builder: Builder, name: str, gain: Gain, *, least: Floats, most: Floats, may_lose: bool = False
+) -> Variables:
     """Add ``name[i,j]``, and return it as an array.
 
     Σ_k least·x ≤ flow ≤ Σ_k most·x  on each arc,   Σ flow out − Σ flow in = gain  at each customer.
+
+    With ``may_lose``, the balance is ≤ gain.
     """
     network, model = builder.network, builder.model
     least, most = (np.broadcast_to(side, network.shape) for side in (least, most))
@@ -46,7 +50,8 @@ def add_flow(builder: Builder, name: str, gain: Gain, *, least: Floats, most: Fl
             (-1, flow[:, j]),
             *((-np.asarray(c, float), var) for c, var in terms),
         ]
-        builder.add_row(f"{name}_balance", customer, *net, equal=constant)
+        equal = None if may_lose else constant
+        builder.add_row(f"{name}_balance", customer, *net, at_most=constant, equal=equal)
     largest, bounded_below = most.max(axis=0).clip(0).tolist(), np.asarray(least.any(axis=0))
     for (i, j), key in keys.items():
         own, driven = (1, flow[i, j : j + 1]), builder.arcs[:, i, j]

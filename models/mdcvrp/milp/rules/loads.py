@@ -5,6 +5,8 @@ Where one row for each vehicle is not enough, ``goods[i,j]`` is what is to be de
     0 ≤ goods ≤ (capacity − demand[i] − demand[j])·x
 
 Leaving j's own demand out spares a lower row on each arc, which MILP solvers are slow to carry.
+A customer may take more than its demand. That allows no other routes, and HiGHS's heuristics then
+find a plan for 50 customers in seconds, where with equalities they often find none in a minute.
 """
 
 from __future__ import annotations
@@ -53,6 +55,7 @@ def _add_goods(builder: Builder, name: str, demand: Floats, room: Floats) -> Non
         lambda j: (0.0, [(-demand, builder.arcs[:, j, :-1])]),
         least=np.zeros(1),
         most=most * network.at_target(np.ones(len(demand))),
+        may_lose=builder.is_flow_form,
     )
 
 
