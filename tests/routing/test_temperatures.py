@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from benchmarks.routing_runs import generated
+from mdcvrp.data.problem import static_problem
 from mdcvrp.lns.construction import Scale
 from mdcvrp.lns.penalties import MANY_ROUTES, adapt_weights
 from mdcvrp.lns.solutions import TOTAL
-from mdcvrp.lns.temperatures import temperatures_at
+from mdcvrp.lns.temperatures import first_temperatures, temperatures_at
 from mdcvrp.rules.segment import CAPACITY, NUM_RULES
 
 
@@ -27,6 +29,15 @@ def test_the_temperature_never_rises_and_ends_in_a_quench(customers, hot, drivin
 
 def test_a_small_plan_stays_warmer_than_a_large_one():
     assert schedule(50)[90] > 1.5 * schedule(1000)[90]
+
+
+@pytest.mark.parametrize("stops_a_route", [10, 100])
+def test_a_large_plan_begins_cooler_whatever_the_length_of_its_routes(stops_a_route):
+    small, large = (
+        first_temperatures(static_problem(generated(size)), size // stops_a_route, 1, 1.0)
+        for size in (1000, 4000)
+    )
+    assert large < small / 2
 
 
 @pytest.mark.parametrize(("routes", "share"), [(10, 0.5), (MANY_ROUTES + 1, 0.9)])

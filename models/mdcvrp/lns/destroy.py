@@ -36,7 +36,7 @@ SLOT = np.dtype([(name, "i8") for name in ("vehicle", "kind", "anchor", "cuts", 
 # How often each shape of neighbourhood is drawn.
 WITH_IDLE = 0.1  # an idle vehicle joins
 AT_DEPOTS = 0.1  # routes are also cut at their depots, and so can change vehicle and depot
-SCATTERED = 0.5  # more cuts near the seed, in place of long strings; less so on long routes
+SCATTERED = 0.5  # more cuts near the seed, in place of long strings
 WITH_OPTIONAL = 0.2  # a served seed's cut may also take on customers, or leave some out
 REFITTED = 0.3  # in a mixed fleet, routes go to other kinds of vehicle
 PASSED_OVER = 0.03  # a near route is left out
@@ -44,7 +44,7 @@ PASSED_OVER = 0.03  # a near route is left out
 
 class Cut(NamedTuple):
     near: Stops
-    most_loose: int
+    by_labels: bool  # whether labels price the candidates, at several times a distance's cost
     reversible: bool  # whether a route driven backwards is as good
     optional: bool  # whether any customer may be left out
     refitted: float  # how often routes go to other kinds of vehicle
@@ -54,7 +54,7 @@ class Cut(NamedTuple):
     pieces: Records
 
 
-def empty_cut(network: Network, near: Stops, reversible: bool, most_loose: int = MAX_LOOSE) -> Cut:
+def empty_cut(network: Network, near: Stops, reversible: bool, by_labels: bool = False) -> Cut:
     kinds = network.kinds
     traits = zip(
         network.by_kind[:, UPPER, FIRST_LOAD], kinds["fixed_cost"], kinds["rate"], strict=True
@@ -63,7 +63,7 @@ def empty_cut(network: Network, near: Stops, reversible: bool, most_loose: int =
     is_mixed = len(set(traits)) > 1 and network.first_row == network.num_fields
     return Cut(
         near=near,
-        most_loose=most_loose,
+        by_labels=by_labels,
         reversible=reversible,
         optional=bool(np.isfinite(network.prizes).any()),
         refitted=REFITTED if is_mixed else 0.0,
@@ -94,7 +94,7 @@ def cut_around(
     count = _pick_routes(network, solutions, s, seed, far, step, anew, random, cut)
     if count == 0:
         return 0, 0
-    wanted = MIN_LOOSE + below(random, cut.most_loose - MIN_LOOSE + 1)
+    wanted = MIN_LOOSE + below(random, MAX_LOOSE - cut.by_labels - MIN_LOOSE + 1)
     unserved = 0
     # Taking on or leaving out a customer is too easy a way to move, so most cuts allow neither.
     optional = cut.optional and (visits[seed]["vehicle"] < 0 or uniform(random) < WITH_OPTIONAL)
@@ -104,7 +104,8 @@ def cut_around(
         wanted -= unserved
 
     in_strings = wanted
-    shortness = LONG_ROUTE / max(routes[slots[0]["vehicle"]]["size"], LONG_ROUTE)
+    # Under labels, scattered cuts of a long route do not repay their time.
+    shortness = LONG_ROUTE / max(routes[slots[0]["vehicle"]]["size"] * cut.by_labels, LONG_ROUTE)
     if at_depots or count == 1 or uniform(random) < SCATTERED * shortness * shortness * shortness:
         in_strings = below(random, wanted // 2 + 1)
     if far:

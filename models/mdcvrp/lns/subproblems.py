@@ -9,7 +9,7 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.lns.batch import Batch, close_block, has_room, write_column
 from mdcvrp.lns.candidates import score_candidates, spell_out
-from mdcvrp.lns.destroy import LOOSE, MAX_LOOSE, Cut, cut_around, empty_cut
+from mdcvrp.lns.destroy import LOOSE, Cut, cut_around, empty_cut
 from mdcvrp.lns.labels import Labels
 from mdcvrp.lns.neighbours import Stops, widen
 from mdcvrp.lns.pricing import LEFT_OUT, Prices, empty_prices, keep_best, raise_bound, unpack
@@ -39,8 +39,7 @@ class Workspace(NamedTuple):
 def empty_workspace(
     network: Network, near: Stops, reversible: bool, warmth: Floats, *, by_labels: bool = False
 ) -> Workspace:
-    # A label costs several times what a distance does, so those cuts are a piece smaller.
-    cut = empty_cut(network, near, reversible, MAX_LOOSE - by_labels)
+    cut = empty_cut(network, near, reversible, by_labels)
     return Workspace(cut, empty_table(network), empty_prices(), warmth)
 
 

@@ -37,10 +37,8 @@ def first_temperatures(problem: Problem, routes: int, count: int, affordable: fl
     # The best temperature differs between instances, so the solutions begin at a spread.
     spread = np.geomspace(1 / 1.5, 1.5, count + 2)[1:-1]
     # With too few moves to cool down again, heat would only spoil the first plan.
-    heat = barriers * min(affordable, 1) ** 0.5
-    if barriers <= 1:
-        # Savings pack the routes of a large plan well, and no annealing wins that back.
-        heat = min(heat, max((1000 / customers) ** 0.7, 0.2))
+    # Savings pack the routes of a large plan well, and no annealing wins that back.
+    heat = barriers * min(affordable**0.5, max((1000 / customers) ** 0.7, 0.2), 1)
     return np.maximum(HOT * heat * spread, COLD)
 
 
