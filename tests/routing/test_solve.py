@@ -244,6 +244,8 @@ def test_routes_stay_with_their_vehicle_or_go_to_the_first_of_its_kind():
 def test_fixed_costs_that_dwarf_the_driving_still_get_short_routes():
     instance = random_instance(50, depots=1, vehicles_per_depot=5, seed=3)
     dear = replace(instance, vehicles=[replace(v, fixed_cost=20_000) for v in instance.vehicles])
-    free, paid = solve(instance, steps=250), solve(dear, steps=250)
-    assert len(paid.routes) == len(free.routes)
-    assert paid.distance < 1.04 * free.distance
+    free = solve(instance, steps=250)
+    # So short a search ends anywhere from 0 to 7% off, so one seed would say little.
+    paid = [solve(dear, steps=250, seed=seed) for seed in range(12)]
+    assert {len(plan.routes) for plan in paid} == {len(free.routes)}
+    assert sum(plan.distance for plan in paid) / len(paid) < 1.04 * free.distance
