@@ -166,6 +166,8 @@ class Program:
         """Return how far each row is over (+) or under (−); zero where it holds."""
         activity = self.activities(points)
         excess = activity - np.clip(activity, self.row_lower, self.row_upper)
+        if not excess.any():
+            return excess
         sizes = self._sizes(points)
         size = self._sum_rows(self._magnitudes, sizes, abs(self.row_products.terms(sizes)))
         return np.where(abs(excess) <= tolerance(size), 0.0, excess)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pyomo_qubo.search.run import Run
 
@@ -17,9 +20,22 @@ _GROWTH = 6
 _PACE_STEPS = 30
 # An anneal from the user's start leaves out this share of the schedule, which would melt it.
 REHEAT_FROM = 0.5
+# A shared step has at most so many stretches for each thread, each with at least so much work.
+_STRETCHES, _LEAST_WORK = 12, 8
 
 Span = tuple[float, float]
-OnThreads = Callable[[Callable[[int], Any]], list[Any]]
+
+
+class Stretch(NamedTuple):
+    """The ``work`` to do while cooling from the share ``start`` of an anneal to ``end``."""
+
+    start: float
+    end: float
+    work: int
+
+
+Task = Callable[[int, Iterable[Stretch]], Any]
+OnThreads = Callable[[Task, Stretch], list[Any]]
 
 
 def anneals(run: Run, default: int, longest: float, trials: int = 1) -> Iterator[Span]:
@@ -45,12 +61,27 @@ def anneals(run: Run, default: int, longest: float, trials: int = 1) -> Iterator
 
 
 @contextmanager
-def on_threads(count: int) -> Iterator[OnThreads]:
-    """Give a function that returns ``[task(0), ..., task(count − 1)]``, all at the same time."""
+def on_threads(run: Run) -> Iterator[OnThreads]:
+    """Give a function that returns ``task(thread, stretches)`` of all threads, run at once.
+
+    Where a solve has to repeat, every thread does the whole step. Against the clock they take its
+    stretches from one queue, so that a fast core does not wait for a slow one.
+    """
+    count = run.settings.threads
+    shares_steps = count > 1 and run.settings.max_steps is None and run.remaining is not None
     with ThreadPoolExecutor(max(count - 1, 1)) as pool:
 
-        def apply(task: Callable[[int], Any]) -> list[Any]:
-            others = [pool.submit(task, thread) for thread in range(1, count)]
-            return [task(0), *(other.result() for other in others)]
+        def apply(task: Task, step: Stretch) -> list[Any]:
+            stretches = iter(_divide(step, count)) if shares_steps else [step]
+            others = [pool.submit(task, thread, stretches) for thread in range(1, count)]
+            return [task(0, stretches), *(other.result() for other in others)]
 
         yield apply
+
+
+def _divide(step: Stretch, threads: int) -> list[Stretch]:
+    """Return stretches that cover ``step`` once, with the work of all threads."""
+    count = threads * min(max(step.work // _LEAST_WORK, 1), _STRETCHES)
+    spans = pairwise(np.linspace(step.start, step.end, count + 1).tolist())
+    works = np.diff(np.arange(count + 1) * threads * step.work // count).tolist()
+    return [Stretch(*span, work) for span, work in zip(spans, works, strict=True)]

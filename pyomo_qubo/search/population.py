@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,7 @@ from pyomo_qubo.samplers.replica.annealing import (
 )
 from pyomo_qubo.samplers.replica.calibration import calibrate
 from pyomo_qubo.samplers.replica.energy import Energy
-from pyomo_qubo.search.cooling import REHEAT_FROM, OnThreads, anneals, on_threads
+from pyomo_qubo.search.cooling import REHEAT_FROM, OnThreads, Stretch, anneals, on_threads
 from pyomo_qubo.search.run import Run
 
 # The longest anneal has this many sweeps for each bit. Then fresh starts are worth more.
@@ -53,7 +54,7 @@ def anneal_population(run: Run, qubo: Compiled) -> None:
     default = len(factors) + max(min(100, 10 * longest // num_sweeps), 1000 // num_sweeps)
     threads, trials = run.settings.threads, list[tuple[float, _Setting]]()
     population: _Population | None = None
-    with on_threads(threads) as on_each:
+    with on_threads(run) as on_each:
         for start, end in anneals(run, default, longest / num_sweeps, len(factors)):
             if population is None:
                 with run.timer("compile"):
@@ -65,11 +66,11 @@ def anneal_population(run: Run, qubo: Compiled) -> None:
                     if not trials and run.start is not None and run.start.any():
                         given = qubo.encode_values(run.start[None])
                         reheated = _Population(setting, seeds, given)
-                        reheated.cool(on_each, REHEAT_FROM, 1.0, num_sweeps)
+                        reheated.cool(on_each, Stretch(REHEAT_FROM, 1.0, num_sweeps))
                         _offer(run, qubo, reheated)
                     population = _Population(setting, seeds)
             with run.timer("sample"):
-                population.cool(on_each, start, end, num_sweeps)
+                population.cool(on_each, Stretch(start, end, num_sweeps))
             run.info["work"] = run.info.get("work", 0) + num_sweeps * num_terms * threads
             if end == 1.0:
                 score, population = _offer(run, qubo, population), None
@@ -109,18 +110,19 @@ class _Population:
         self.rng = np.random.default_rng(seeds)
         self.resampled_at = 0.0
 
-    def cool(self, on_each: OnThreads, start: float, end: float, num_sweeps: int) -> None:
-        schedule, due = self.setting.schedule, self.resampled_at + 1 / _RESAMPLINGS <= end < 1.0
-        temperatures = schedule.between(start, end, num_sweeps)
+    def cool(self, on_each: OnThreads, step: Stretch) -> None:
+        schedule, end = self.setting.schedule, step.end
+        due = self.resampled_at + 1 / _RESAMPLINGS <= end < 1.0
 
-        def task(thread: int) -> Floats | None:
-            self.groups[thread].sweep(temperatures)
+        def task(thread: int, stretches: Iterable[Stretch]) -> Floats | None:
+            for stretch in stretches:
+                self.groups[thread].sweep(schedule.between(*stretch))
             return self.setting.energy.at(self.groups[thread].bits) if due else None
 
-        energies = on_each(task)
+        energies = on_each(task, step)
         if due:
-            step = 1 / schedule.at(end) - 1 / schedule.at(self.resampled_at)
-            self._resample(np.concatenate(energies), _SELECTION * step)
+            beta_step = 1 / schedule.at(end) - 1 / schedule.at(self.resampled_at)
+            self._resample(np.concatenate(energies), _SELECTION * beta_step)
             self.resampled_at = end
 
     def _resample(self, energies: Floats, beta_step: float) -> None:
@@ -154,9 +156,11 @@ def _offer(run: Run, unweighted: Compiled, population: _Population) -> float:
     # Counting the couplings assembles the QUBO. They are the same under all weights.
     run.record(unweighted, bits)
     run.samples = population.setting.qubo, bits
-    points = unweighted.values(bits)
-    costs = np.sort(run.program.costs(points[run.offer(points)]))
-    return float(costs[:4].mean()) if len(costs) else math.inf
+    costs: list[float] = []
+    # A vector at a time, since the checks of all threads' replicas would outgrow the cache.
+    for points in map(unweighted.values, np.split(bits, len(population.groups))):
+        costs += run.program.costs(points[run.offer(points)]).tolist()
+    return float(np.mean(sorted(costs)[:4])) if costs else math.inf
 
 
 def _first_weights(qubo: Compiled) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from pyomo_qubo._shared.jit import compile_kernels
 from pyomo_qubo._shared.random import random_state
 from pyomo_qubo.program.program import Floats, Ints
 from pyomo_qubo.samplers.replica.annealing import Schedule, noise_table
-from pyomo_qubo.search.cooling import REHEAT_FROM, Span, anneals, on_threads
+from pyomo_qubo.search.cooling import REHEAT_FROM, Stretch, anneals, on_threads
 from pyomo_qubo.search.run import Run
 from pyomo_qubo.search.swaps.kernels import State, anneal_swaps
 from pyomo_qubo.search.swaps.structure import Permutation
@@ -40,20 +40,22 @@ def anneal_permutation(run: Run, permutation: Permutation) -> None:
     longest = _LONGEST * size**4 / work
     given = None if run.start is None else permutation.places(run.start)
 
-    def step(span: Span, thread: int) -> Ints | None:
-        return workers[thread].advance(schedule, span, work)
+    def task(thread: int, stretches: Iterable[Stretch]) -> None:
+        for stretch in stretches:
+            workers[thread].advance(schedule, stretch)
 
-    with on_threads(len(workers)) as on_each:
+    with on_threads(run) as on_each:
         for start, end in anneals(run, max(min(50, 5 * size), round(longest)), longest):
             with run.timer("sample"):
                 if start == 0.0:
                     for worker in workers:
                         worker.restart(given)
-                found = on_each(partial(step, (start if given is None else REHEAT_FROM, end)))
+                on_each(task, Stretch(start if given is None else REHEAT_FROM, end, work))
             given = None
             run.info["work"] = run.info.get("work", 0) + work * len(workers)
-            if points := [permutation.point(places) for places in found if places is not None]:
-                run.offer(np.array(points))
+            found = [w.state.best_places for w in workers if w.sets_record() or end == 1.0]
+            if found:
+                run.offer(np.array([permutation.point(places) for places in found]))
 
 
 class _Worker:
@@ -73,15 +75,14 @@ class _Worker:
         costs = np.full(2, (fields + self.linear)[chosen].sum() / 2)
         self.state = State(places, fields, pair_terms, costs, places.copy(), random_state(self.rng))
 
-    def advance(self, schedule: Schedule, span: Span, work: int) -> Ints | None:
-        """Anneal over ``span``. Return the anneal's best if it ends here, or sets a record."""
-        hot, cold = map(schedule.at, span)
-        anneal_swaps(self.products, self.state, _noise(), hot, cold, work)
-        best = self.state.costs[1]
-        if best >= self.record and span[1] < 1.0:
-            return None
-        self.record = min(best, self.record)
-        return self.state.best_places
+    def advance(self, schedule: Schedule, stretch: Stretch) -> None:
+        hot, cold = schedule.at(stretch.start), schedule.at(stretch.end)
+        anneal_swaps(self.products, self.state, _noise(), hot, cold, stretch.work)
+
+    def sets_record(self) -> bool:
+        """Note the anneal's best, and say whether it beats all that were noted before."""
+        before, self.record = self.record, min(self.state.costs[1], self.record)
+        return bool(self.record < before)
 
     def changes(self) -> Floats:
         """Return the change in cost of each swap."""
