@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_qubo.search.run import Run
+from pyomo_qubo.search.time_sharing import by_clock
 
 # Each anneal is this many times as long as the one before, so the early ones cost little.
 _GROWTH = 6
@@ -68,7 +69,7 @@ def on_threads(run: Run) -> Iterator[OnThreads]:
     stretches from one queue, so that a fast core does not wait for a slow one.
     """
     count = run.settings.threads
-    shares_steps = count > 1 and run.settings.max_steps is None and run.remaining is not None
+    shares_steps = count > 1 and by_clock(run)
     with ThreadPoolExecutor(max(count - 1, 1)) as pool:
 
         def apply(task: Task, step: Stretch) -> list[Any]:
