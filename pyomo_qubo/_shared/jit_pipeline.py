@@ -1,72 +1,146 @@
-"""Short cuts through numba's compiler. They rest on its private parts.
+"""A short way through numba's compiler, for plain loops over arrays. It rests on private parts.
 
-Numba optimises each function three times and makes machine code of it, and then again inside every
-caller, at every depth. Here only the outermost kernel is optimised, and only once.
+A function that does not get through is compiled by all of numba's passes instead.
 """
 
 from __future__ import annotations
 
 import contextlib
+import operator
 from collections.abc import Iterator
 from typing import Any
 
-import llvmlite.binding as llvm
-from numba.core.codegen import CPUCodegen, JITCodeLibrary
+from numba.core import config, ir, typed_passes, types, untyped_passes
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.errors import ConstantInferenceError
+from numba.core.ir_utils import build_definitions
+from numba.core.ssa import reconstruct_ssa
 from numba.core.types.functions import BaseFunction
+from numba.cpython.builtins import cast_int, do_minmax
+from numba.extending import lower_builtin, type_callable
 
-# Named here so that a numba without them fails on import, and callers can fall back.
-_OVERRIDDEN = (
-    JITCodeLibrary._optimize_functions,
-    JITCodeLibrary._optimize_final_module,
-    JITCodeLibrary._get_module_for_linking,
-    BaseFunction.get_call_type,
-    CPUCodegen._pass_builder,
-    llvm.ModulePassManager.add_global_dead_code_eliminate_pass,
-)
+from pyomo_qubo._shared.jit_linking import InnerLibrary, KernelLibrary
+from pyomo_qubo._shared.jit_lowering import Lowering
+
+_OVERRIDDEN = BaseFunction.get_call_type  # so that a numba without it fails on import
 _OPERATORS = ("_operator", "builtins")
 
 
-class _KernelLibrary(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        self._run(
-            module, "add_sroa_pass", "add_simplify_cfg_pass", "add_dead_code_elimination_pass"
-        )
+def _extreme(compare: Any) -> Any:
+    """Return `min` or `max` of numbers, written in place. Numba compiles one for each signature."""
 
-    def _optimize_final_module(self) -> None:
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization, tuning.slp_vectorization = True, False
-        tuning.loop_unrolling = False  # it made no kernel faster
-        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
-        builder.getModulePassManager().run(self._final_module, builder)
+    def function(*numbers: Any) -> Any:
+        raise NotImplementedError("for kernels only")
 
-    def _run(self, module: Any, *passes: str) -> None:
-        manager = llvm.create_new_module_pass_manager()
-        for name in passes:
-            getattr(manager, name)()
-        manager.run(module, self._codegen._pass_builder())
+    @type_callable(function)
+    def _(context: Any) -> Any:
+        def typer(a: Any, b: Any, c: Any = None) -> Any:
+            kinds = [types.unliteral(kind) for kind in (a, b, c) if kind is not None]
+            are_numbers = all(isinstance(kind, types.Number | types.Boolean) for kind in kinds)
+            return context.unify_types(*kinds) if are_numbers else None
 
+        return typer
 
-class _InlinedLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        """Keep the code for callers, and leave none to be made machine code of here."""
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "linkonce_odr"
-        self._for_callers = self._final_module.clone()
-        self._run(self._final_module, "add_global_dead_code_eliminate_pass")
+    @lower_builtin(function, types.VarArg(types.Any))
+    def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return do_minmax(context, builder, signature.args, values, compare)
 
-    def _get_module_for_linking(self) -> Any:
-        return self._for_callers
+    return function
 
 
-class KernelCompiler(Compiler):
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        kind = _InlinedLibrary if self.state.flags.no_cpython_wrapper else _KernelLibrary
+_IN_PLACE = {min: _extreme(operator.lt), max: _extreme(operator.gt), int: cast_int}
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Prepare(FunctionPass):
+    """Mark constant indices, and give each variable one assignment.
+
+    Numba's passes do that too, but each then works out the lifetimes of all variables. Only
+    counting references would need them.
+    """
+
+    _name = "pyomo_qubo_prepare"
+
+    def __init__(self) -> None:
+        FunctionPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        code = state.func_ir
+        for block in code.blocks.values():
+            for place, statement in enumerate(block.body):
+                with contextlib.suppress(ConstantInferenceError):
+                    block.body[place] = _rewritten(code, statement)
+        state.func_ir = code = reconstruct_ssa(code)
+        code._definitions = build_definitions(code.blocks)
+        return True
+
+
+def _rewritten(code: Any, statement: Any) -> Any:
+    if isinstance(statement, ir.SetItem):
+        target, index = statement.target, statement.index
+        constant = code.infer_constant(index)
+        return ir.StaticSetItem(target, constant, index, statement.value, statement.loc)
+    value = statement.value if isinstance(statement, ir.Assign) else None
+    operation = value.op if isinstance(value, ir.Expr) else None
+    if operation == "getitem":
+        constant = code.infer_constant(value.index)
+        statement.value = ir.Expr.static_getitem(value.value, constant, value.index, value.loc)
+    elif operation == "call" and value.func.is_temp:
+        name, *others = code._definitions[value.func.name]
+        for builtin, own in _IN_PLACE.items():
+            counts = (1,) if builtin is int else (2, 3)
+            is_called = isinstance(name, ir.Global) and name.value is builtin and not others
+            if is_called and len(value.args) in counts:
+                name.value = own
+    return statement
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lower(typed_passes.NativeLowering):
+    _name = "pyomo_qubo_lower"
+    lowering_class = Lowering
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = typed_passes.PreLowerStripPhis()._strip_phi_nodes(state.func_ir)
+        return super().run_pass(state)
+
+
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.DeadBranchPrune,
+    _Prepare,
+    typed_passes.NopythonTypeInference,
+    typed_passes.AnnotateTypes,
+    _Lower,
+    typed_passes.NoPythonBackend,
+)
+
+
+class _FullCompiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._arguments = arguments
+        kind = InnerLibrary if self.state.flags.no_cpython_wrapper else KernelLibrary
         self.state.library = kind(self.state.targetctx.codegen(), "kernel")
         self.state.library.enable_object_caching()
+
+
+class KernelCompiler(_FullCompiler):
+    def define_pipelines(self) -> list[Any]:
+        passes = PassManager("short")
+        for step in _PASSES:
+            passes.add_pass(step)
+        passes.finalize()
+        return [passes]
+
+    def compile_extra(self, function: Any) -> Any:
+        is_plain = not (config.BOUNDSCHECK or self.state.flags.nrt or self.state.flags.debuginfo)
+        if is_plain and not function.__code__.co_exceptiontable:
+            with contextlib.suppress(Exception):
+                return super().compile_extra(function)
+        return _FullCompiler(*self._arguments).compile_extra(function)
 
 
 @contextlib.contextmanager
