@@ -9,7 +9,7 @@ import pytest
 from mdcvrp.data.problem import static_problem
 from mdcvrp.lns.batch import empty_batch
 from mdcvrp.lns.candidates import BARRED, LIMIT
-from mdcvrp.lns.destroy import LOOSE
+from mdcvrp.lns.cut import LOOSE
 from mdcvrp.lns.labels import empty_labels
 from mdcvrp.lns.pricing import DUAL, MOST_KEPT
 from mdcvrp.lns.search import Search
@@ -66,7 +66,9 @@ class Priced:
 
     def cost(self, vehicle, stops):
         figures = self.evaluator.route(vehicle, stops)
-        return figures.cost + sum(self.weights[rule] * by for rule, by in figures.broken.items())
+        trips = figures.broken.get("capacity", 0) / self.problem.capacity[vehicle, 0]
+        penalties = sum(self.weights[rule] * by for rule, by in figures.broken.items())
+        return figures.cost * (1 + 1.1 * trips) + penalties
 
     def orders(self, h, ending, subset):
         """Yield every route of a head, a set of loose pieces and an ending."""
@@ -140,7 +142,7 @@ def test_the_recursion_on_distance_finds_the_cheapest_order(rules):
 
 @pytest.mark.parametrize("rules", [*ALL_RULES, BY_DISTANCE[1]], ids="+".join)
 def test_the_label_search_prices_real_routes_and_nearly_always_the_cheapest(rules):
-    pairs = [pair for cut in cuts(rules, True)[:4] for pair in costs_beside_enumeration(cut, 3)]
+    pairs = [pair for cut in cuts(rules, True)[:6] for pair in costs_beside_enumeration(cut, 3)]
     found, best = np.array(pairs).T
     assert len(pairs) > 30
     assert (found >= best * (1 - 1e-5)).all()

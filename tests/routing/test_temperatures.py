@@ -6,7 +6,7 @@ import pytest
 from benchmarks.routing_runs import generated
 from mdcvrp.data.problem import static_problem
 from mdcvrp.lns.construction import Scale
-from mdcvrp.lns.penalties import MANY_ROUTES, adapt_weights
+from mdcvrp.lns.penalties import adapt_weights
 from mdcvrp.lns.solutions import TOTAL
 from mdcvrp.lns.temperatures import first_temperatures, temperatures_at
 from mdcvrp.rules.segment import CAPACITY, NUM_RULES
@@ -40,13 +40,13 @@ def test_a_large_plan_begins_cooler_whatever_the_length_of_its_routes(stops_a_ro
     assert large < small / 2
 
 
-@pytest.mark.parametrize(("routes", "share"), [(10, 0.5), (MANY_ROUTES + 1, 0.9)])
-def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(routes, share):
+@pytest.mark.parametrize(("progress", "share"), [(0.5, 0.5), (0.99, 0.8)])
+def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(progress, share):
     totals, rng, held = np.zeros(2, TOTAL), np.random.default_rng(0), []
-    totals["used"], totals["weights"] = routes, 1.0
+    totals["weights"] = 1.0
     for _ in range(6000):
         weight = totals["weights"][1, CAPACITY]
         held.append(rng.random() < weight / (1 + weight))
         totals["broken"][:, CAPACITY] = not held[-1]
-        adapt_weights(totals, np.ones(NUM_RULES), 0.5)
+        adapt_weights(totals, np.ones(NUM_RULES), progress)
     assert np.mean(held[2000:]) == pytest.approx(share, abs=0.02)

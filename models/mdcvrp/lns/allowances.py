@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from mdcvrp.data.geometry import Floats
-from mdcvrp.lns.destroy import Cut
+from mdcvrp.lns.cut import Cut
 from mdcvrp.lns.solutions import Solutions
 from mdcvrp.rules.network import SHARED, Network
 from mdcvrp.rules.segment import DEPOT, FIRST_LOAD, Amount, Segment, over

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Ints
-from mdcvrp.lns.destroy import MAX_LOOSE
+from mdcvrp.lns.cut import MAX_LOOSE
 from mdcvrp.lns.neighbours import Stops
 from mdcvrp.rules.network import Records
 from pyomo_qubo import Program, inner_kernel

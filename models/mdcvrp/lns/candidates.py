@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from mdcvrp.lns.allowances import allowance_penalty, write_allowances
-from mdcvrp.lns.destroy import LOOSE, MAX_LOOSE, TAILS, Cut
+from mdcvrp.lns.cut import LOOSE, MAX_LOOSE, TAILS, Cut
 from mdcvrp.lns.labels import Labels, set_labels
 from mdcvrp.lns.shortest_paths import cost_paths, find_paths, lane_before
-from mdcvrp.lns.solutions import Solutions, penalty
+from mdcvrp.lns.solutions import Solutions, overload_price, penalty
 from mdcvrp.lns.table import (
     COST,
     ENDINGS,
@@ -24,6 +24,7 @@ from mdcvrp.lns.table import (
     lay_lanes,
     present_candidate,
 )
+from mdcvrp.rules.load import overload_surcharge
 from mdcvrp.rules.network import Network, Records
 from mdcvrp.rules.segment import CAPACITY, DEPOT, DURATION, ROWS, SHARED_ROWS, larger, smaller
 from pyomo_qubo import inner_kernel
@@ -81,7 +82,8 @@ def score_candidates(
         if len(network.shared):
             write_allowances(network, solutions, s, cut, count, h, sharing, table.limits)
         if labels is None:
-            spare_load = (legs / 4 + stake + threshold) / weights[CAPACITY]
+            price = overload_price(solutions.totals[s], vehicle, route)
+            spare_load = (legs / 4 + stake + threshold) / price
             find_paths(network, cut, loose, h, banned, spare_load, table)
         if labels is not None:
             spare, visits = legs / 5 + stake + threshold / 2, solutions.visits[s]
@@ -138,6 +140,7 @@ def _worth(
         route, segment = solutions.routes[s, number], solutions.segments[s, number]
         legs += cut.pieces[h]["legs"] + cut.pieces[TAILS + h]["legs"]
         stake += penalty(route, total["weights"][:]) + vehicle["time_rate"] * segment[DURATION] / 2
+        stake += overload_surcharge(route["cost"], route["excess"][CAPACITY], vehicle["surcharge"])
         stake += abs(segment[network.first_row]) if network.first_row < len(segment) else 0.0
         fixed += vehicle["fixed_cost"]
         with_idle |= route["size"] == 0 or cut.slots[h]["kind"] != network.kind_of[number]

@@ -1,11 +1,23 @@
-"""The destroy step: cut a few routes near one customer into heads, tails and loose pieces."""
+"""The destroy step: choose a few routes around one customer, and where to cut them."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
+from mdcvrp.lns.cut import (
+    LOOSE,
+    MAX_LOOSE,
+    MAX_ROUTES,
+    MIN_LOOSE,
+    PIECE,
+    SLOT,
+    Cut,
+    add_cut,
+    describe_pieces,
+    fill_slot,
+    slot_of,
+)
+from mdcvrp.lns.ejection_chain import cut_along_chain
 from mdcvrp.lns.neighbours import Stops, widen
 from mdcvrp.lns.solutions import Solutions, idle_vehicle
 from mdcvrp.rules.distance import distance
@@ -14,44 +26,19 @@ from mdcvrp.rules.segment import DURATION, FIRST_LOAD
 from pyomo_qubo import inner_kernel
 from pyomo_qubo._shared.random import RandomState, below, uniform
 
-# One more loose piece doubles the pricing, and larger cuts do not repay their time.
-MAX_ROUTES = 4
-MIN_LOOSE, MAX_LOOSE = 4, 8
+# The most loose pieces that are cut beside those of an ejection chain.
+BESIDE_CHAIN = 3
 # Past this many stops a route counts as long.
 LONG_ROUTE = 30
-# Where the tails and the loose pieces begin among the pieces; the heads come first.
-TAILS = MAX_ROUTES
-LOOSE = 2 * MAX_ROUTES
-
-# A stretch of one route, driven from ``first`` to ``last``; ``forward`` if the route does too.
-# ``legs`` is the cost of the legs that were cut from it, and ``share`` its part of the present
-# cost. Leaving it out costs ``prize``. An unserved customer is a loose piece of ``slot`` -1.
-PIECE = np.dtype(
-    [(name, "i8") for name in ("first", "last", "forward", "size", "slot")]
-    + [(name, "f8") for name in ("length", "back", "load", "service", "legs", "share", "prize")]
-)
-# One route of the neighbourhood; ``anchor`` is its customer nearest to the seed.
-SLOT = np.dtype([(name, "i8") for name in ("vehicle", "kind", "anchor", "cuts", "length")])
 
 # How often each shape of neighbourhood is drawn.
+CHAINED, CHAINED_BY_LABELS = 0.6, 0.3  # the cuts follow an ejection chain, away from the seed
 WITH_IDLE = 0.1  # an idle vehicle joins
 AT_DEPOTS = 0.1  # routes are also cut at their depots, and so can change vehicle and depot
 SCATTERED = 0.5  # more cuts near the seed, in place of long strings
 WITH_OPTIONAL = 0.2  # a served seed's cut may also take on customers, or leave some out
 REFITTED = 0.3  # in a mixed fleet, routes go to other kinds of vehicle
 PASSED_OVER = 0.03  # a near route is left out
-
-
-class Cut(NamedTuple):
-    near: Stops
-    by_labels: bool  # whether labels price the candidates, at several times a distance's cost
-    reversible: bool  # whether a route driven backwards is as good
-    optional: bool  # whether any customer may be left out
-    refitted: float  # how often routes go to other kinds of vehicle
-    slots: Records
-    positions: Stops  # for each slot, in rising order: the number of stops before each cut
-    following: Stops  # the customer after each cut, or -1
-    pieces: Records
 
 
 def empty_cut(network: Network, near: Stops, reversible: bool, by_labels: bool = False) -> Cut:
@@ -67,6 +54,7 @@ def empty_cut(network: Network, near: Stops, reversible: bool, by_labels: bool =
         reversible=reversible,
         optional=bool(np.isfinite(network.prizes).any()),
         refitted=REFITTED if is_mixed else 0.0,
+        chained=CHAINED_BY_LABELS if by_labels else CHAINED,
         slots=np.zeros(MAX_ROUTES, SLOT),
         positions=np.zeros((MAX_ROUTES, MAX_LOOSE + 2), np.int32),
         following=np.zeros((MAX_ROUTES, MAX_LOOSE + 2), np.int32),
@@ -86,23 +74,64 @@ def cut_around(
     cut: Cut,
 ) -> tuple[int, int]:
     """Fill ``cut``, avoiding routes taken in this step. Return its routes and loose pieces."""
-    visits, routes, slots = solutions.visits[s], solutions.routes[s], cut.slots
+    visits, slots, most = solutions.visits[s], cut.slots, MAX_LOOSE - cut.by_labels
     at_depots = uniform(random) < AT_DEPOTS
     refitted = cut.refitted > 0 and uniform(random) < cut.refitted
-    far |= at_depots and uniform(random) < 0.15
-    anew = at_depots or refitted
-    count = _pick_routes(network, solutions, s, seed, far, step, anew, random, cut)
-    if count == 0:
-        return 0, 0
-    wanted = MIN_LOOSE + below(random, MAX_LOOSE - cut.by_labels - MIN_LOOSE + 1)
-    unserved = 0
     # Taking on or leaving out a customer is too easy a way to move, so most cuts allow neither.
     optional = cut.optional and (visits[seed]["vehicle"] < 0 or uniform(random) < WITH_OPTIONAL)
-    if optional:
-        most = wanted // 2 if slots[0]["anchor"] >= 0 else wanted
-        unserved = _add_unserved(network, visits, seed, most, random, cut)
-        wanted -= unserved
+    far |= at_depots and uniform(random) < 0.15
+    anew, unserved = at_depots or refitted, 0
+    if not (anew or far or optional) and uniform(random) < cut.chained:
+        count, loose = cut_along_chain(network, solutions, s, seed, step, most, random, cut)
+        if count == 0:
+            return 0, 0
+        wanted = min(loose + below(random, BESIDE_CHAIN + 1), most)
+        around = cut.near[slots[below(random, count)]["anchor"], :12]
+    else:
+        count = _pick_routes(network, solutions, s, seed, far, step, anew, random, cut)
+        if count == 0:
+            return 0, 0
+        wanted, around = MIN_LOOSE + below(random, most - MIN_LOOSE + 1), cut.near[seed]
+        if optional:
+            places = wanted // 2 if slots[0]["anchor"] >= 0 else wanted
+            unserved = _add_unserved(network, visits, seed, places, random, cut)
+            wanted -= unserved
+        loose = _cut_strings(solutions, s, count, wanted, far, at_depots, random, cut)
 
+    for stop in around:
+        if loose >= wanted:
+            break
+        visit = visits[stop]
+        h = slot_of(slots, count, visit["vehicle"])
+        if h < count:
+            sides = below(random, 5)
+            if sides == 0 or sides == 2 or sides == 3:
+                loose += add_cut(cut, h, visit["position"], stop)
+            if 1 <= sides <= 3 and loose < wanted:
+                loose += add_cut(cut, h, visit["position"] + 1, visit["next"])
+
+    describe_pieces(network, solutions, s, count, LOOSE + unserved, optional, random, cut)
+    for piece in cut.pieces[LOOSE : LOOSE + loose + unserved]:
+        piece["prize"] *= 1 + solutions.totals[s]["bonus"]
+        piece["share"] = piece["share"] if piece["slot"] >= 0 else piece["prize"]
+    if refitted:
+        _refit(network, solutions, s, seed, count, random, slots)
+    return count, loose + unserved
+
+
+@inner_kernel
+def _cut_strings(
+    solutions: Solutions,
+    s: int,
+    count: int,
+    wanted: int,
+    far: bool,
+    at_depots: bool,
+    random: RandomState,
+    cut: Cut,
+) -> int:
+    """Cut a string of single customers out of each route. Return the number of loose pieces."""
+    visits, routes, slots = solutions.visits[s], solutions.routes[s], cut.slots
     in_strings = wanted
     # Under labels, scattered cuts of a long route do not repay their time.
     shortness = LONG_ROUTE / max(routes[slots[0]["vehicle"]]["size"] * cut.by_labels, LONG_ROUTE)
@@ -127,7 +156,7 @@ def cut_around(
         if begin > here:
             stop = visits[stop]["next"]
         for position in range(begin, begin + length + 1):
-            loose += _add_cut(cut, h, position, stop)
+            loose += add_cut(cut, h, position, stop)
             if stop >= 0:
                 stop = visits[stop]["next"]
 
@@ -135,27 +164,8 @@ def cut_around(
         route = routes[slots[end // 2]["vehicle"]]
         if loose < wanted:
             position, stop = (widen(route["size"]), -1) if end % 2 else (0, widen(route["first"]))
-            loose += _add_cut(cut, end // 2, position, stop)
-
-    for stop in cut.near[seed]:
-        if loose >= wanted:
-            break
-        visit = visits[stop]
-        for h in range(count):
-            if slots[h]["vehicle"] == visit["vehicle"]:
-                sides = below(random, 5)
-                if sides == 0 or sides == 2 or sides == 3:
-                    loose += _add_cut(cut, h, visit["position"], stop)
-                if 1 <= sides <= 3 and loose < wanted:
-                    loose += _add_cut(cut, h, visit["position"] + 1, visit["next"])
-
-    _describe_pieces(network, solutions, s, count, LOOSE + unserved, optional, random, cut)
-    for piece in cut.pieces[LOOSE : LOOSE + loose + unserved]:
-        piece["prize"] *= 1 + solutions.totals[s]["bonus"]
-        piece["share"] = piece["share"] if piece["slot"] >= 0 else piece["prize"]
-    if refitted:
-        _refit(network, solutions, s, seed, count, random, slots)
-    return count, loose + unserved
+            loose += add_cut(cut, end // 2, position, stop)
+    return loose
 
 
 @inner_kernel
@@ -204,18 +214,15 @@ def _pick_routes(
             stop = _like_demand(network, seed, random)
         vehicle = visits[stop]["vehicle"]
         fresh = vehicle >= 0 and routes[vehicle]["taken"] != step
-        for h in range(count):
-            fresh &= slots[h]["vehicle"] != vehicle
+        fresh &= slot_of(slots, count, vehicle) == count
         if fresh and (rank == 0 or uniform(random) >= PASSED_OVER):
-            slots[count]["vehicle"], slots[count]["anchor"] = vehicle, stop
+            fill_slot(network, slots[count], vehicle, stop)
             count += 1
             if count == wanted:
                 break
     if spare >= 0:
-        slots[count]["vehicle"], slots[count]["anchor"] = spare, -1
+        fill_slot(network, slots[count], spare, -1)
         count += 1
-    for slot in slots[:count]:
-        slot["kind"], slot["cuts"], slot["length"] = network.kind_of[slot["vehicle"]], 0, 0
     return count
 
 
@@ -261,75 +268,3 @@ def _add_unserved(
             piece["service"] = network.stops[stop, DURATION]
             piece["prize"] = network.prizes[stop]
     return count
-
-
-@inner_kernel
-def _add_cut(cut: Cut, h: int, position: int, stop: int) -> int:
-    """Cut a route before ``stop``; return 1, or 0 if it is cut there already."""
-    count, positions, following = cut.slots[h]["cuts"], cut.positions, cut.following
-    for k in range(count):
-        if positions[h, k] == position:
-            return 0
-    k = count
-    while k and positions[h, k - 1] > position:
-        positions[h, k], following[h, k] = positions[h, k - 1], following[h, k - 1]
-        k -= 1
-    positions[h, k], following[h, k] = position, stop
-    cut.slots[h]["cuts"] = count + 1
-    return 1
-
-
-@inner_kernel
-def _describe_pieces(
-    network: Network,
-    solutions: Solutions,
-    s: int,
-    count: int,
-    loose: int,
-    optional: bool,
-    random: RandomState,
-    cut: Cut,
-) -> None:
-    """Write the pieces, the loose ones from index ``loose`` on."""
-    visits = solutions.visits[s]
-    for h in range(count):
-        cuts, route = cut.slots[h]["cuts"], solutions.routes[s, cut.slots[h]["vehicle"]]
-        vehicle = network.kinds[cut.slots[h]["kind"]]
-        rate = vehicle["rate"] + vehicle["time_rate"] * vehicle["pace"]
-        # Reading a round trip backwards at random lets heads join heads, and tails join tails.
-        turn = cut.reversible and vehicle["start"] == vehicle["end"] and uniform(random) < 0.5
-        at, arrive = vehicle["start"], 0.0
-        for k in range(cuts + 1):
-            if 0 < k < cuts:
-                piece, loose = cut.pieces[loose], loose + 1
-            else:
-                piece = cut.pieces[h if (k == 0) != turn else TAILS + h]
-            begin = cut.positions[h, k - 1] if k else 0
-            end = cut.positions[h, k] if k < cuts else route["size"]
-            after = cut.following[h, k] if k < cuts else -1
-            piece["slot"], piece["size"], piece["forward"] = h, end - begin, not turn
-            piece["length"] = piece["back"] = piece["load"] = piece["service"] = 0.0
-            piece["prize"] = np.inf
-            if begin < end:
-                first = cut.following[h, k - 1] if k else route["first"]
-                at = widen(route["last"] if after < 0 else visits[after]["previous"])
-                one, other, customer = visits[first], visits[at], network.stops[first]
-                piece["first"], piece["last"] = (at, first + 0) if turn else (first + 0, at)
-                piece["length"] = other["ahead"] - one["ahead"]
-                piece["back"] = other["back"] - one["back"]
-                piece["load"] = other["load"] - one["load"] + customer[FIRST_LOAD]
-                piece["service"] = other["service"] - one["service"] + customer[DURATION]
-                if optional and 0 < k < cuts:
-                    piece["prize"] = 0.0
-                    for _ in range(end - begin):
-                        piece["prize"] += network.prizes[first]
-                        first = visits[first]["next"]
-            # A cut leg is shared between the two pieces that it joined.
-            leave = 0.0
-            if k < cuts and route["size"]:
-                leave = distance(network.roads, at, after if after >= 0 else vehicle["end"])
-            piece["legs"], arrive = rate * (arrive + leave) / 2, leave
-            piece["share"] = piece["legs"] + rate * piece["length"]
-            piece["share"] += vehicle["time_rate"] * piece["service"]
-            if piece["size"] and (k == cuts) != turn and (k == 0 or k == cuts):
-                piece["share"] += rate * distance(network.roads, piece["last"], vehicle["end"])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mdcvrp.data.geometry import Floats
 from mdcvrp.lns.allowances import allowance_penalty
-from mdcvrp.lns.destroy import LOOSE, MAX_ROUTES, Cut
+from mdcvrp.lns.cut import LOOSE, MAX_ROUTES, Cut
 from mdcvrp.lns.neighbours import Stops
 from mdcvrp.lns.simd import (
     LANES,
@@ -28,8 +28,9 @@ from mdcvrp.lns.simd import (
 from mdcvrp.lns.solutions import copy_segment, list_stops
 from mdcvrp.lns.table import ENDINGS, FAR, NODES, SHARE, SUBSETS, TAIL_COUNT, Table
 from mdcvrp.rules.evaluator import excesses, fold, join, running_cost, write_leg
+from mdcvrp.rules.load import overload_surcharge
 from mdcvrp.rules.network import END, START, Network, Records
-from mdcvrp.rules.segment import NUM_ROUTE_RULES, Amount, Segment
+from mdcvrp.rules.segment import CAPACITY, NUM_ROUTE_RULES, Amount, Segment
 from pyomo_qubo import inner_kernel
 
 # Rows of `Labels.segments` after those of the lanes' pieces, and of `Labels.labels` after those
@@ -120,8 +121,10 @@ def set_labels(
 def _penalised(
     segment: Segment, network: Network, kind: int, weights: Floats, limits: Floats
 ) -> Amount:
-    cost = running_cost(segment, network, kind) + allowance_penalty(segment, limits)
-    excess = excesses(segment, network, kind)
+    cost, excess = running_cost(segment, network, kind), excesses(segment, network, kind)
+    fixed, rate = network.kinds[kind]["fixed_cost"], network.kinds[kind]["surcharge"]
+    cost = cost + overload_surcharge(fixed + cost, excess[CAPACITY], rate)
+    cost = cost + allowance_penalty(segment, limits)
     for rule in range(NUM_ROUTE_RULES):
         cost = cost + weights[rule] * excess[rule]
     return cost

@@ -10,8 +10,6 @@ from mdcvrp.rules.network import Records
 from mdcvrp.rules.segment import RULES
 
 STEP = 0.04
-# Among more routes than this, some merge whenever a weight dips, and the repair spoils the plan.
-MANY_ROUTES = 120
 # How far a weight may move from its base, as a factor.
 LOWEST, HIGHEST = 1 / 30, 1e5
 
@@ -35,8 +33,6 @@ def base_weights(problem: Problem, leg: float, length: float, time: float) -> Fl
 def adapt_weights(totals: Records, base: Floats, progress: float) -> None:
     """Steer each weight so that its rule holds for a share of the time."""
     valid_share = 0.5 if progress < 0.95 else 0.8
-    if totals["used"][-1] > MANY_ROUTES:
-        valid_share = 0.9
     weights = totals["weights"]
     weights *= np.where(totals["broken"], 1 + STEP * valid_share, 1 - STEP * (1 - valid_share))
     # A weight that has risen this far without effect has frozen its solution, so it starts over.

@@ -17,7 +17,7 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Ints
 from mdcvrp.lns.candidates import BARRED, LIMIT, UNITS
-from mdcvrp.lns.destroy import LOOSE, MAX_LOOSE, MAX_ROUTES, Cut
+from mdcvrp.lns.cut import LOOSE, MAX_LOOSE, MAX_ROUTES, Cut
 from mdcvrp.lns.neighbours import Stops
 from mdcvrp.lns.table import ENDINGS, SUBSETS, TAIL_COUNT, Table
 from pyomo_qubo import inner_kernel

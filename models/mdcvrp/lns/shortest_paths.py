@@ -11,7 +11,7 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Problem
 from mdcvrp.lns.allowances import LEAST, MOST, WEIGHT
-from mdcvrp.lns.destroy import LOOSE, MAX_LOOSE, MAX_ROUTES, Cut
+from mdcvrp.lns.cut import LOOSE, MAX_LOOSE, MAX_ROUTES, Cut
 from mdcvrp.lns.neighbours import widen
 from mdcvrp.lns.simd import lane_rows, lowest_bit
 from mdcvrp.lns.table import (
@@ -27,6 +27,7 @@ from mdcvrp.lns.table import (
     Table,
 )
 from mdcvrp.rules.distance import distance
+from mdcvrp.rules.load import overload_surcharge
 from mdcvrp.rules.network import END, START, UPPER, Network
 from mdcvrp.rules.segment import (
     CAPACITY,
@@ -140,6 +141,7 @@ def cost_paths(
     rate, pace = single(vehicle["rate"]), single(vehicle["pace"])
     overload, room = single(weights[CAPACITY]), single(own[UPPER, FIRST_LOAD] - load)
     overtime, time_left = single(weights[OVERTIME]), single(vehicle["max_duration"] - service)
+    fixed, surcharge = single(vehicle["fixed_cost"]), single(vehicle["surcharge"])
     late = single(weights[WINDOW])
     day_left = single(own[END, LATEST] - own[START, EARLIEST] - service)
     overflow = single(allowance[WEIGHT])
@@ -151,7 +153,8 @@ def cost_paths(
     for subset in range(1 << loose):
         length, added = costs[subset], loads[subset]
         time = length * pace + services[subset]
-        cost = rate * length + overload * larger(added - room, zero)
+        cost, excess = rate * length, larger(added - room, zero)
+        cost += overload * excess + overload_surcharge(fixed + cost, excess, surcharge)
         cost += overtime * larger(time - time_left, zero) + late * larger(time - day_left, zero)
         cost += overflow * (larger(added - most, zero) + larger(least - added, zero))
         costs[subset] = cost if length < FAR else FAR

@@ -14,8 +14,9 @@ from mdcvrp.lns.references import by_reference
 from mdcvrp.rules.depot import shared_excess
 from mdcvrp.rules.distance import distance
 from mdcvrp.rules.evaluator import excesses, fold, running_cost
+from mdcvrp.rules.load import overload_surcharge
 from mdcvrp.rules.network import SHARED, START, Network, Records
-from mdcvrp.rules.segment import DURATION, FIRST_LOAD, NUM_ROUTE_RULES, NUM_RULES, ROWS
+from mdcvrp.rules.segment import CAPACITY, DURATION, FIRST_LOAD, NUM_ROUTE_RULES, NUM_RULES, ROWS
 from pyomo_qubo import inner_kernel, kernel
 from pyomo_qubo._shared.jit import subroutine
 
@@ -25,8 +26,8 @@ VISIT = np.dtype(
     [(name, "i4") for name in ("next", "previous", "vehicle", "position", "best_next", "unused")]
     + [(name, "f8") for name in ("ahead", "back", "load", "service")]
 )
-# ``cost`` is over that of staying idle, and ``prize`` what the route collects. ``version`` counts
-# changes; ``taken`` is the last step that put the route in a subproblem.
+# ``cost`` is over that of staying idle, with any surcharge; ``prize`` is what the route collects.
+# ``version`` counts changes; ``taken`` is the last step that put the route in a subproblem.
 ROUTE = np.dtype(
     [(name, "i4") for name in ("first", "last", "size", "idle_at", "best_first", "changed")]
     + [("version", "i8"), ("taken", "i8"), ("cost", "f8"), ("prize", "f8")]
@@ -204,6 +205,7 @@ def measure(
     excess = excesses(segment, network, kind)
     for rule in range(NUM_ROUTE_RULES):
         route["excess"][rule] = excess[rule]
+    route["cost"] += overload_surcharge(cost, excess[CAPACITY], vehicle["surcharge"])
 
 
 @inner_kernel
@@ -257,6 +259,12 @@ def penalty(record: np.void, weights: Floats) -> float:
     for rule in range(len(record["excess"])):
         amount += weights[rule] * record["excess"][rule]
     return amount
+
+
+@inner_kernel
+def overload_price(total: np.void, vehicle: np.void, route: np.void) -> float:
+    """Return what a unit of overload costs on a route."""
+    return total["weights"][CAPACITY] + overload_surcharge(route["cost"], 1.0, vehicle["surcharge"])
 
 
 @subroutine

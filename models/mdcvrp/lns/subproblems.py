@@ -9,7 +9,8 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.lns.batch import Batch, close_block, has_room, write_column
 from mdcvrp.lns.candidates import score_candidates, spell_out
-from mdcvrp.lns.destroy import LOOSE, Cut, cut_around, empty_cut
+from mdcvrp.lns.cut import LOOSE, Cut
+from mdcvrp.lns.destroy import cut_around, empty_cut
 from mdcvrp.lns.labels import Labels
 from mdcvrp.lns.neighbours import Stops, widen
 from mdcvrp.lns.pricing import LEFT_OUT, Prices, empty_prices, keep_best, raise_bound, unpack

@@ -11,7 +11,7 @@ import numpy as np
 
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Ints
-from mdcvrp.lns.destroy import LOOSE, MAX_LOOSE, MAX_ROUTES, TAILS, Cut
+from mdcvrp.lns.cut import LOOSE, MAX_LOOSE, MAX_ROUTES, TAILS, Cut
 from mdcvrp.lns.neighbours import Stops
 from mdcvrp.lns.simd import LANES, Singles, aligned
 from mdcvrp.rules.network import Network

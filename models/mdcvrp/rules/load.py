@@ -15,6 +15,9 @@ from mdcvrp.rules.segment import FIRST_LOAD, Amount, Segment, formula, larger, l
 
 # A limit counts as broken in a proof only beyond what the checker forgives.
 _SLACK = 1 + 1e-8
+# An overloaded route pays for the extra share of a trip, and a little more. Under a penalty weight
+# alone, two far routes would merge whenever it dips, and parting them again spoils the plan.
+_SURCHARGE = 1.1
 
 
 def load_fields(problem: Problem) -> tuple[int, int]:
@@ -61,6 +64,17 @@ def capacity_excess(segment: Segment, network: Network, kind: int) -> Amount:
     for peak in range(network.first_peak, network.first_row):
         excess = excess + limits[SCALE, peak] * over(segment[peak], limits[UPPER, peak])
     return excess
+
+
+def surcharge_rates(problem: Problem) -> Floats:
+    capacity = problem.capacity[:, 0]
+    return _SURCHARGE / np.where(capacity > 0, capacity, np.inf)
+
+
+@formula
+def overload_surcharge(cost: Amount, excess: Amount, rate: Amount) -> Amount:
+    """Return what the search adds to the ``cost`` of a route, beside the penalty."""
+    return rate * excess * larger(cost, np.float32(0))
 
 
 def in_words(problem: Problem, load: int) -> str:

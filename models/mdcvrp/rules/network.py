@@ -14,10 +14,12 @@ Records = NDArray[np.void]
 
 # Vehicles of one kind can stand in for each other. ``offset`` counts those of earlier kinds.
 # Kinds of one ``profile`` have the same legs: the same pace, access and class of the user's rows.
+# ``surcharge`` is the share of a route's cost that the search charges for a unit of overload.
 KIND = np.dtype(
     [(name, "i8") for name in ("start", "end", "depot", "offset", "profile", "access", "rows")]
     + [(name, "f8") for name in ("pace", "max_distance", "max_duration", "idle_excess")]
     + [(name, "f8") for name in ("fixed_cost", "rate", "time_rate", "idle_cost", "opening_cost")]
+    + [("surcharge", "f8")]
 )
 # What `Network.by_kind` holds for each field: two segments, the limits of one route, what a unit
 # over a limit counts, and the row of `Network.shared` that the field adds to, or -1.

@@ -7,7 +7,7 @@ import numpy as np
 from mdcvrp.data.problem import VEHICLE_FIELDS, Ints, Problem
 from mdcvrp.rules.depot import tabulate_depots
 from mdcvrp.rules.distance import roads_of
-from mdcvrp.rules.load import load_fields, tabulate_loads
+from mdcvrp.rules.load import load_fields, surcharge_rates, tabulate_loads
 from mdcvrp.rules.network import END, KIND, LOWER, SHARED, START, UPPER, Network, Records
 from mdcvrp.rules.segment import loosened
 from mdcvrp.rules.time import tabulate_times
@@ -72,6 +72,7 @@ def _kinds(problem: Problem, vehicles: Ints, counts: Ints, row_classes: Ints) ->
     kinds["offset"] = np.cumsum(counts) - counts
     kinds["rows"], kinds["pace"] = row_classes[vehicles], 1 / problem.speed[vehicles]
     kinds["rate"] = problem.cost_per_distance[vehicles]
+    kinds["surcharge"] = surcharge_rates(problem)[vehicles]
     kinds["time_rate"] = problem.cost_per_time[vehicles]
     kinds["opening_cost"] = problem.opening_cost[kinds["depot"]]
     kinds["profile"] = _classes(kinds["pace"], kinds["access"], kinds["rows"])[1]
