@@ -1,6 +1,7 @@
 """Speed and quality on hard binary models: ``python -m benchmarks.hard [PART ...]``."""
 
 import argparse
+import gc
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -145,7 +146,9 @@ def reading(args):
         model = hard.load(name, args.data)
         objective = next(model.component_data_objects(pyo.Objective, active=True))
         count, runs = len(read_pyomo(model).program.cost_products), []
-        for _ in range(3):
+        # A short reading is timed more often, as a moment's noise would decide it.
+        for _ in range(np.clip(100_000 // count, 3, 15)):
+            gc.collect()
             recorder = OrderedVarRecorder({}, {}, SortComponents.ORDERED_INDICES)
             walk = QuadraticRepnVisitor({}, var_recorder=recorder).walk_expression
             runs.append((timed(read_pyomo, model)[1], timed(walk, objective.expr)[1]))

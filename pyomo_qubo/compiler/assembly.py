@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from dimod import BinaryQuadraticModel
 
 # Pairs are made and merged about this many at a time, which keeps them in the cache.
-_BATCH = 2**15
+_BATCH = 2**17
 # Up to this many, sorting them is quicker than setting up scipy's matrices.
 _FEW = 2**13
 # Lists of neighbours are sized beforehand past this length, to within 2 / _SPARE_BITS of it.

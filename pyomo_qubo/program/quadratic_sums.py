@@ -6,6 +6,7 @@ Only the usual shapes of a term are read here. All others are handed back, for t
 from __future__ import annotations
 
 from collections import defaultdict
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,16 @@ _SUMS = frozenset({SumExpression, LinearExpression})
 _NAMED = frozenset({ExpressionData, ScalarExpression})
 # Sums up to this long are multiplied out here, and nested no deeper than this.
 _SHORT_SUM, _DEEPEST = 4, 10
+
+# Pyomo's `args` is written in Python, and would take a third of the time.
+_HAS_FIELDS = all(
+    map(
+        hasattr,
+        (ProductExpression, NegationExpression, SumExpression, SumExpression),
+        ("_l_arg", "_arg", "_args", "_nargs"),
+    )
+)
+operands = attrgetter("_l_arg", "_r_arg") if _HAS_FIELDS else attrgetter("args")
 
 # Terms as (key, factor). A variable's key is its id, and the constant's is _ONE.
 Affine = list[tuple[int, float]]
@@ -95,18 +106,18 @@ class QuadraticSum:
             for term in terms:
                 kind, right, factor = type(term), None, scale
                 if kind is NegationExpression:
-                    term, factor = term.args[0], -scale
+                    term, factor = term._arg if _HAS_FIELDS else term.args[0], -scale
                     kind = type(term)
                 if kind is ProductExpression:
-                    term, right = term.args
+                    term, right = operands(term)
                     kind = type(term)
                     if kind in NUMBERS and term:
                         factor, term, right = factor * term, right, None
                         if type(term) is ProductExpression:
-                            term, right = term.args
+                            term, right = operands(term)
                         kind = type(term)
                 if kind is MonomialTermExpression:
-                    own, variable = term.args
+                    own, variable = operands(term)
                     if type(own) in NUMBERS and (id(variable) in free or self._is_free(variable)):
                         term, factor = variable, factor * own
                 if right is not None:
@@ -117,13 +128,14 @@ class QuadraticSum:
                     else:
                         self._read_product(term, right, factor)
                 elif kind is LinearExpression:
-                    for part in term.args:
+                    for part in term._args[: term._nargs] if _HAS_FIELDS else term.args:
                         if (first := id(part)) in free or self._is_free(part):
                             linear[first] += factor
                         else:
                             pending.append(((part,), factor))
                 elif kind is SumExpression:
-                    pending.append((term.args, factor))
+                    parts = term._args[: term._nargs] if _HAS_FIELDS else term.args
+                    pending.append((parts, factor))
                 elif (first := id(term)) in free or self._is_free(term):
                     linear[first] += factor
                 else:

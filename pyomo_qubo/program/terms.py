@@ -22,7 +22,13 @@ from scipy.sparse import csr_array
 from pyomo_qubo.errors import ModelError
 from pyomo_qubo.program.polynomials import Monomial, Reducer, expand
 from pyomo_qubo.program.program import Floats, Ints, Products
-from pyomo_qubo.program.quadratic_sums import NUMBERS, VARIABLES, KeyedProducts, QuadraticSum
+from pyomo_qubo.program.quadratic_sums import (
+    NUMBERS,
+    VARIABLES,
+    KeyedProducts,
+    QuadraticSum,
+    operands,
+)
 from pyomo_qubo.program.tolerance import tidy
 
 # With fewer products than this, setting up arrays takes longer than listing them.
@@ -108,7 +114,7 @@ class Terms:
         factors, variables = [], []
         for term in terms:
             if type(term) is MonomialTermExpression:
-                factor, term = term.args
+                factor, term = operands(term)
                 factors.append(factor)
             else:
                 factors.append(1)

@@ -15,6 +15,8 @@ from mdcvrp.rules.time import has_windows
 
 # Temperatures, in mean costs of a leg.
 HOT, COLD = 1.0, 0.055
+# A search that is short of moves begins cooler, by this power of the share that it can afford.
+HASTE_POWER = 0.15
 # Plans of fewer customers meet their best while still warm, so they are cooled less far.
 WARM_CUSTOMERS = 250
 # In this last share of the run the temperature falls to nearly nothing.
@@ -37,8 +39,7 @@ def first_temperatures(problem: Problem, routes: int, count: int, affordable: fl
     # The best temperature differs between instances, so the solutions begin at a spread.
     spread = np.geomspace(1 / 1.5, 1.5, count + 2)[1:-1]
     # With too few moves to cool down again, heat would only spoil the first plan.
-    # Savings pack the routes of a large plan well, and no annealing wins that back.
-    heat = barriers * min(affordable**0.5, max((1000 / customers) ** 0.7, 0.2), 1)
+    heat = barriers * min(affordable**HASTE_POWER, 1)
     return np.maximum(HOT * heat * spread, COLD)
 
 
