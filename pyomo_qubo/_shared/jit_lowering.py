@@ -17,7 +17,7 @@ from numba.core import ir, types
 from numba.core.analysis import compute_cfg_from_blocks, compute_use_defs
 from numba.core.lowering import Lower
 
-_INDEX = llvm.IntType(types.intp.bitwidth)
+_INDEX = llvm.IntType(sys.maxsize.bit_length() + 1)
 _ZERO, _ONE = _INDEX(0), _INDEX(1)
 # Places in numba's struct of an array.
 _PARENT, _SIZE, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(1, 7)
@@ -152,11 +152,12 @@ class Lowering(Lower):
         if not isinstance(array, types.Array):
             return []
         kind = self.typeof(index.name)
-        kinds = list(kind) if isinstance(kind, types.BaseTuple) else [kind]
+        is_tuple = isinstance(kind, types.BaseTuple)
+        kinds = list(kind) if is_tuple else [kind]
         if not all(isinstance(k, types.Integer) or k == types.slice2_type for k in kinds):
             return []
         value = self.loadvar(index.name)
-        if not isinstance(kind, types.BaseTuple):
+        if not is_tuple:
             return [(kind, value)]
         return [(k, self.builder.extract_value(value, place)) for place, k in enumerate(kinds)]
 
@@ -170,7 +171,7 @@ class Lowering(Lower):
             kind, start = indices[axis] if axis < len(indices) else (None, _ZERO)
             if kind is None:
                 axes.append((axis, length))
-            elif isinstance(kind, types.Integer):
+            elif kind != types.slice2_type:
                 start = self.context.cast(build, start, kind, types.intp)
                 start = self._wrapped(start, length) if kind.signed else start
             else:

@@ -81,7 +81,7 @@ def _rewritten(code: Any, statement: Any) -> Any:
         target, index = statement.target, statement.index
         constant = code.infer_constant(index)
         return ir.StaticSetItem(target, constant, index, statement.value, statement.loc)
-    value = statement.value if isinstance(statement, ir.Assign) else None
+    value: Any = statement.value if isinstance(statement, ir.Assign) else None
     operation = value.op if isinstance(value, ir.Expr) else None
     if operation == "getitem":
         constant = code.infer_constant(value.index)
@@ -136,7 +136,8 @@ class KernelCompiler(_FullCompiler):
         return [passes]
 
     def compile_extra(self, function: Any) -> Any:
-        is_plain = not (config.BOUNDSCHECK or self.state.flags.nrt or self.state.flags.debuginfo)
+        flags, checks_bounds = self.state.flags, vars(config)["BOUNDSCHECK"]
+        is_plain = not (checks_bounds or flags.nrt or flags.debuginfo)
         if is_plain and not function.__code__.co_exceptiontable:
             with contextlib.suppress(Exception):
                 return super().compile_extra(function)

@@ -1,16 +1,13 @@
-"""Divide a run's steps into anneals, and share out each step over threads."""
+"""Divide a run's steps into anneals, and give each thread anneals of its own."""
 
 from __future__ import annotations
 
 import math
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import pairwise
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 from pyomo_qubo.search.run import Run
 from pyomo_qubo.search.time_sharing import by_clock
@@ -21,25 +18,23 @@ _GROWTH = 6
 _PACE_STEPS = 30
 # An anneal from the user's start leaves out this share of the schedule, which would melt it.
 REHEAT_FROM = 0.5
-# A shared step has at most so many stretches for each thread, each with at least so much work.
-_STRETCHES, _LEAST_WORK = 12, 8
 
 Span = tuple[float, float]
+# One step: it cools from one share of an anneal to another. It may not touch the run, and returns
+# a function that does, if there is anything to tell.
+Step = Callable[[float, float], Callable[[], object] | None]
 
 
-class Stretch(NamedTuple):
-    """The ``work`` to do while cooling from the share ``start`` of an anneal to ``end``."""
+class Lengths(NamedTuple):
+    """Numbers of steps: of a run with no limit, and of the longest anneal; and a step's work."""
 
-    start: float
-    end: float
+    default: int
+    longest: float
     work: int
+    trials: int = 1
 
 
-Task = Callable[[int, Iterable[Stretch]], Any]
-OnThreads = Callable[[Task, Stretch], list[Any]]
-
-
-def anneals(run: Run, default: int, longest: float, trials: int = 1) -> Iterator[Span]:
+def anneals(used_shares: Iterable[float], longest: float, trials: int = 1) -> Iterator[Span]:
     """Yield for each step the part of an anneal that it covers: 0 begins one, and 1 ends it.
 
     The first ``trials`` anneals take one step each, which gives an early answer. Later ones grow to
@@ -47,7 +42,7 @@ def anneals(run: Run, default: int, longest: float, trials: int = 1) -> Iterator
     """
     shares: deque[float] = deque(maxlen=_PACE_STEPS)
     end = length = to_go = 1.0
-    for count, used in enumerate(run.steps(default)):
+    for count, used in enumerate(used_shares):
         shares.append(used)
         pace = (used - shares[0]) / max(len(shares) - 1, 1)
         steps_left = (1 - used) / pace if pace > 0 else math.inf
@@ -61,28 +56,50 @@ def anneals(run: Run, default: int, longest: float, trials: int = 1) -> Iterator
         yield start, end
 
 
-@contextmanager
-def on_threads(run: Run) -> Iterator[OnThreads]:
-    """Give a function that returns ``task(thread, stretches)`` of all threads, run at once.
-
-    Where a solve has to repeat, every thread does the whole step. Against the clock they take its
-    stretches from one queue, so that a fast core does not wait for a slow one.
-    """
-    count = run.settings.threads
-    shares_steps = count > 1 and by_clock(run)
-    with ThreadPoolExecutor(max(count - 1, 1)) as pool:
-
-        def apply(task: Task, step: Stretch) -> list[Any]:
-            stretches = iter(_divide(step, count)) if shares_steps else [step]
-            others = [pool.submit(task, thread, stretches) for thread in range(1, count)]
-            return [task(0, stretches), *(other.result() for other in others)]
-
-        yield apply
+def anneal_on_threads(run: Run, steps: Sequence[Step], lengths: Lengths) -> None:
+    """Use up the run's budget, with a thread for each of ``steps``."""
+    with ThreadPoolExecutor(max(len(steps) - 1, 1)) as pool:
+        (_freely if by_clock(run) else _in_step)(run, steps, lengths, pool)
 
 
-def _divide(step: Stretch, threads: int) -> list[Stretch]:
-    """Return stretches that cover ``step`` once, with the work of all threads."""
-    count = threads * min(max(step.work // _LEAST_WORK, 1), _STRETCHES)
-    spans = pairwise(np.linspace(step.start, step.end, count + 1).tolist())
-    works = np.diff(np.arange(count + 1) * threads * step.work // count).tolist()
-    return [Stretch(*span, work) for span, work in zip(spans, works, strict=True)]
+def _in_step(run: Run, steps: Sequence[Step], lengths: Lengths, pool: ThreadPoolExecutor) -> None:
+    """The threads wait for each other and report in order, so that a solve repeats."""
+    for span in anneals(run.steps(lengths.default), lengths.longest, lengths.trials):
+        with run.timer("sample"):
+            others = [pool.submit(step, *span) for step in steps[1:]]
+            reports = [steps[0](*span), *(other.result() for other in others)]
+        run.info["work"] = run.info.get("work", 0) + lengths.work * len(steps)
+        for report in filter(None, reports):
+            report()
+
+
+def _freely(run: Run, steps: Sequence[Step], lengths: Lengths, pool: ThreadPoolExecutor) -> None:
+    """No thread waits for another. The first takes the run's steps, and keeps the time."""
+    began, over, done = run.elapsed, threading.Event(), [0] * len(steps)
+    deadline = began
+
+    def own_shares() -> Iterator[float]:
+        while not over.is_set() and (now := run.elapsed) < deadline:
+            yield (now - began) / (deadline - began)
+
+    def follow(thread: int) -> None:
+        for span in anneals(own_shares(), lengths.longest, lengths.trials):
+            if report := steps[thread](*span):
+                report()
+            done[thread] += 1
+
+    others: list[Future[None]] = []
+    try:
+        for span in anneals(run.steps(lengths.default), lengths.longest, lengths.trials):
+            deadline = run.elapsed + (run.remaining or 0.0)
+            others = others or [pool.submit(follow, thread) for thread in range(1, len(steps))]
+            with run.timer("sample"):
+                report = steps[0](*span)
+            done[0] += 1
+            if report:
+                report()
+    finally:
+        over.set()
+        for other in others:
+            other.result()
+        run.info["work"] = run.info.get("work", 0) + lengths.work * sum(done)

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from pyomo_qubo.samplers.replica.annealing import (
 )
 from pyomo_qubo.samplers.replica.calibration import calibrate
 from pyomo_qubo.samplers.replica.energy import Energy
-from pyomo_qubo.search.cooling import REHEAT_FROM, OnThreads, Stretch, anneals, on_threads
+from pyomo_qubo.search.cooling import REHEAT_FROM, Lengths, anneal_on_threads
 from pyomo_qubo.search.run import Run
 
 # The longest anneal has this many sweeps for each bit. Then fresh starts are worth more.
@@ -47,37 +48,80 @@ def anneal_population(run: Run, qubo: Compiled) -> None:
     run.warm_up(warm_up)
     factors = _WEIGHT_TRIALS if qubo.penalized.any() else (1.0,)
     with run.timer("compile"):
-        weights = _first_weights(qubo)
-        num_terms = energy_of(qubo).num_terms
-    longest = _SWEEPS_PER_BIT * qubo.num_bits
+        tuning = _Tuning(run, qubo, factors)
+    num_terms, longest = tuning.best.energy.num_terms, _SWEEPS_PER_BIT * qubo.num_bits
     num_sweeps = max(min(TERMS_PER_CALL // num_terms, longest), 2)
     default = len(factors) + max(min(100, 10 * longest // num_sweeps), 1000 // num_sweeps)
-    threads, trials = run.settings.threads, list[tuple[float, _Setting]]()
-    population: _Population | None = None
-    with on_threads(run) as on_each:
-        for start, end in anneals(run, default, longest / num_sweeps, len(factors)):
-            if population is None:
-                with run.timer("compile"):
-                    if len(trials) < len(factors):
-                        setting = _Setting.of(run, qubo, weights * factors[len(trials)])
-                    else:
-                        setting = min(trials, key=lambda trial: trial[0])[1]
-                    seeds = [run.next_seed() for _ in range(threads)]
-                    if not trials and run.start is not None and run.start.any():
-                        given = qubo.encode_values(run.start[None])
-                        reheated = _Population(setting, seeds, given)
-                        reheated.cool(on_each, Stretch(REHEAT_FROM, 1.0, num_sweeps))
-                        _offer(run, qubo, reheated)
-                    population = _Population(setting, seeds)
-            with run.timer("sample"):
-                population.cool(on_each, Stretch(start, end, num_sweeps))
-            run.info["work"] = run.info.get("work", 0) + num_sweeps * num_terms * threads
-            if end == 1.0:
-                score, population = _offer(run, qubo, population), None
-                if len(trials) < len(factors):
-                    trials.append((score, setting))
-    if population is not None:
-        _offer(run, qubo, population)
+    annealers = [
+        _Annealer(run, tuning, num_sweeps, tries_weights=thread == 0)
+        for thread in range(run.settings.threads)
+    ]
+    if run.start is not None and run.start.any():
+        with run.timer("sample"):
+            reheated = _Population(
+                tuning.best, run.next_seed(), qubo.encode_values(run.start[None])
+            )
+            reheated.cool(REHEAT_FROM, 1.0, num_sweeps)
+            tuning.offer(tuning.best, reheated.quenched())
+    lengths = Lengths(default, longest / num_sweeps, num_sweeps * num_terms, len(factors))
+    anneal_on_threads(run, [annealer.step for annealer in annealers], lengths)
+    for population in filter(None, (annealer.population for annealer in annealers)):
+        with run.timer("sample"):
+            tuning.offer(population.setting, population.quenched())
+
+
+class _Tuning:
+    """The weights to be tried, and the best of them so far."""
+
+    def __init__(self, run: Run, unweighted: Compiled, factors: tuple[float, ...]) -> None:
+        self.run, self.unweighted = run, unweighted
+        weights = _first_weights(unweighted)
+        self._untried = [(weights * factor, run.next_seed()) for factor in factors]
+        self.best, self._score, self._is_first = self._next_setting(), math.inf, True
+
+    def _next_setting(self) -> _Setting:
+        return _Setting.of(self.unweighted, *self._untried.pop(0), self.run.remaining)
+
+    def next_trial(self) -> _Setting | None:
+        if self._is_first:
+            self._is_first = False
+            return self.best
+        with self.run.timer("compile"):
+            return self._next_setting() if self._untried else None
+
+    def offer(self, setting: _Setting, bits: Bits, is_trial: bool = False) -> None:
+        """Offer replicas to the run. A trial scores the mean cost of its best few feasible ones."""
+        run, points = self.run, self.unweighted.values(bits)
+        # Counting the couplings assembles the QUBO. They are the same under all weights.
+        run.record(self.unweighted, bits)
+        run.samples = setting.qubo, bits
+        feasible = run.offer(points)
+        if is_trial and feasible.any():
+            score = float(np.sort(run.program.costs(points[feasible]))[:4].mean())
+            if score < self._score:
+                self.best, self._score = setting, score
+
+
+class _Annealer:
+    """The anneals of one thread, one after another."""
+
+    def __init__(self, run: Run, tuning: _Tuning, num_sweeps: int, tries_weights: bool) -> None:
+        self.tuning, self.num_sweeps, self.tries_weights = tuning, num_sweeps, tries_weights
+        self.rng = np.random.default_rng(run.next_seed())
+        self.population: _Population | None = None
+
+    def step(self, start: float, end: float) -> Callable[[], None] | None:
+        if self.population is None:
+            trial = self.tuning.next_trial() if self.tries_weights else None
+            self.tries_weights = trial is not None
+            self.population = _Population(trial or self.tuning.best, int(self.rng.integers(2**31)))
+        population = self.population
+        population.cool(start, end, self.num_sweeps)
+        if end < 1.0:
+            return None
+        self.population = None
+        bits = population.quenched()
+        return partial(self.tuning.offer, population.setting, bits, self.tries_weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,39 +134,35 @@ class _Setting:
     quenches: list[Energy]
 
     @classmethod
-    def of(cls, run: Run, unweighted: Compiled, weights: Floats) -> _Setting:
+    def of(
+        cls, unweighted: Compiled, weights: Floats, seed: int, seconds: float | None
+    ) -> _Setting:
         qubo = unweighted.reweighted(weights)
         energy = energy_of(qubo)
         quenches = [energy]
         if qubo.penalized.any():
             quenches = [energy_of(qubo.reweighted(weights * rise)) for rise in _QUENCH_WEIGHTS]
-        deadline = math.inf if run.remaining is None else time.perf_counter() + run.remaining
-        return cls(qubo, energy, calibrate(energy, run.next_seed(), deadline), quenches)
+        deadline = math.inf if seconds is None else time.perf_counter() + seconds
+        return cls(qubo, energy, calibrate(energy, seed, deadline), quenches)
 
 
 class _Population:
-    """One vector of replicas for each thread."""
+    """One vector of replicas."""
 
-    def __init__(self, setting: _Setting, seeds: list[int], initial: Bits | None = None) -> None:
+    def __init__(self, setting: _Setting, seed: int, initial: Bits | None = None) -> None:
         self.setting, schedule = setting, setting.schedule
-        lanes = setting.energy.in_lanes(schedule.hot, schedule.cold)
-        self.groups = [Replicas(lanes, seed, initial) for seed in seeds]
-        self.rng = np.random.default_rng(seeds)
+        self.replicas = Replicas(
+            setting.energy.in_lanes(schedule.hot, schedule.cold), seed, initial
+        )
+        self.rng = np.random.default_rng(seed)
         self.resampled_at = 0.0
 
-    def cool(self, on_each: OnThreads, step: Stretch) -> None:
-        schedule, end = self.setting.schedule, step.end
-        due = self.resampled_at + 1 / _RESAMPLINGS <= end < 1.0
-
-        def task(thread: int, stretches: Iterable[Stretch]) -> Floats | None:
-            for stretch in stretches:
-                self.groups[thread].sweep(schedule.between(*stretch))
-            return self.setting.energy.at(self.groups[thread].bits) if due else None
-
-        energies = on_each(task, step)
-        if due:
+    def cool(self, start: float, end: float, num_sweeps: int) -> None:
+        schedule = self.setting.schedule
+        self.replicas.sweep(schedule.between(start, end, num_sweeps))
+        if self.resampled_at + 1 / _RESAMPLINGS <= end < 1.0:
             beta_step = 1 / schedule.at(end) - 1 / schedule.at(self.resampled_at)
-            self._resample(np.concatenate(energies), _SELECTION * beta_step)
+            self._resample(self.setting.energy.at(self.replicas.bits), _SELECTION * beta_step)
             self.resampled_at = end
 
     def _resample(self, energies: Floats, beta_step: float) -> None:
@@ -130,12 +170,10 @@ class _Population:
         shares = np.exp(-beta_step * (energies - energies.min())).cumsum()
         marks = (np.arange(len(shares)) + self.rng.random()) / len(shares) * shares[-1]
         parents = np.searchsorted(shares, marks).clip(max=len(shares) - 1)
-        bits = np.hstack([group.bits for group in self.groups])
-        for group, own in zip(self.groups, parents.reshape(len(self.groups), -1), strict=True):
-            group.bits[:] = bits[:, own]
+        self.replicas.bits[:] = self.replicas.bits[:, parents]
 
     def quenched(self) -> Bits:
-        states = np.concatenate([group.states() for group in self.groups])
+        states = self.replicas.states()
         cold = self.setting.schedule.cold
         for energy in self.setting.quenches:
             states = anneal(
@@ -147,20 +185,6 @@ class _Population:
                 initial=states,
             )[: len(states)]
         return states
-
-
-def _offer(run: Run, unweighted: Compiled, population: _Population) -> float:
-    """Offer the quenched replicas, and return the mean cost of the best few feasible ones."""
-    with run.timer("sample"):
-        bits = population.quenched()
-    # Counting the couplings assembles the QUBO. They are the same under all weights.
-    run.record(unweighted, bits)
-    run.samples = population.setting.qubo, bits
-    costs: list[float] = []
-    # A vector at a time, since the checks of all threads' replicas would outgrow the cache.
-    for points in map(unweighted.values, np.split(bits, len(population.groups))):
-        costs += run.program.costs(points[run.offer(points)]).tolist()
-    return float(np.mean(sorted(costs)[:4])) if costs else math.inf
 
 
 def _first_weights(qubo: Compiled) -> Floats:

@@ -130,7 +130,7 @@ def test_a_race_gives_most_time_to_the_method_that_gains_most(order, monkeypatch
 @pytest.mark.parametrize("max_steps", [1, 2, 7, 50, 400])
 def test_every_anneal_runs_from_hot_to_cold_within_the_steps(max_steps):
     run = Run(read_pyomo(knapsack()).program, Settings(max_steps=max_steps))
-    starts, ends = np.array(list(anneals(run, default=1, longest=100))).T
+    starts, ends = np.array(list(anneals(run.steps(1), longest=100))).T
     assert len(ends) == max_steps and ends[0] == ends[-1] == 1
     assert np.array_equal(starts[1:], ends[:-1] % 1) and (starts < ends).all()
     longest = np.diff(np.flatnonzero(ends == 1), prepend=-1).max()

@@ -1,40 +1,59 @@
-"""How threads share the steps of an anneal."""
+"""How threads take the steps of their anneals."""
 
 import threading
+from functools import partial
 
 import pytest
 
 from pyomo_qubo.program.from_pyomo import read_pyomo
-from pyomo_qubo.search.cooling import Stretch, on_threads
+from pyomo_qubo.search.cooling import Lengths, anneal_on_threads
 from pyomo_qubo.search.run import Run, Settings
 from tests.annealer.test_choice import graph_model
 
-
-def done_by_thread(step, **settings):
-    """Return each thread's stretches, where the last stalls until the first has finished."""
-    run = Run(read_pyomo(graph_model("cut")).program, Settings(threads=2, **settings))
-    first_is_done = threading.Event()
-
-    def task(thread, stretches):
-        if thread:
-            assert first_is_done.wait(60)
-        done = list(stretches)
-        first_is_done.set()
-        return done
-
-    with on_threads(run) as on_each:
-        return on_each(task, step)
+LENGTHS = Lengths(default=5, longest=3, work=10)
 
 
-@pytest.mark.parametrize("work", [2, 17, 631])
-def test_against_the_clock_a_fast_thread_takes_over_the_work_of_a_slow_one(work):
-    fast, slow = done_by_thread(Stretch(0.3, 1.0, work), time_limit=600)
-    starts, ends, works = zip(*fast, strict=True)
-    assert slow == [] and sum(works) == 2 * work and min(works) > 0
-    assert (*starts, 1.0) == (0.3, *ends)
+def new_run(**settings):
+    return Run(read_pyomo(graph_model("cut")).program, Settings(threads=2, **settings))
 
 
-@pytest.mark.parametrize("settings", [{}, {"max_steps": 5, "time_limit": 600}])
-def test_a_solve_that_has_to_repeat_gives_each_thread_the_whole_step(settings):
-    step = Stretch(0.3, 1.0, 631)
-    assert done_by_thread(step, **settings) == [[step], [step]]
+@pytest.mark.parametrize("slow", [0, 1])
+def test_against_the_clock_no_thread_waits_for_a_slow_one(slow):
+    run, far_ahead, spans = new_run(time_limit=600), threading.Event(), ([], [])
+
+    def step(thread, start, end):
+        spans[thread].append((start, end))
+        if thread == slow:
+            assert far_ahead.wait(60)
+        elif len(spans[thread]) == 20:
+            run.finished = True
+            far_ahead.set()
+
+    anneal_on_threads(run, [partial(step, 0), partial(step, 1)], LENGTHS)
+    starts, ends = zip(*spans[1 - slow], strict=True)
+    assert len(starts) >= 20
+    assert starts == (0.0, *(end % 1 for end in ends[:-1]))
+    assert run.info["work"] == 10 * sum(map(len, spans))
+
+
+def test_a_failure_on_another_thread_is_raised():
+    run, failed = new_run(time_limit=600), threading.Event()
+
+    def first(start, end):
+        run.finished = failed.wait(60)
+
+    def second(start, end):
+        failed.set()
+        raise MemoryError
+
+    with pytest.raises(MemoryError):
+        anneal_on_threads(run, [first, second], LENGTHS)
+
+
+@pytest.mark.parametrize("settings", [{"max_steps": 5}, {"max_steps": 5, "time_limit": 600}])
+def test_in_a_solve_that_has_to_repeat_the_threads_report_in_order(settings):
+    reports = []
+    steps = [lambda *span, k=k: partial(reports.append, (k, span)) for k in range(2)]
+    anneal_on_threads(new_run(**settings), steps, LENGTHS)
+    assert [k for k, _ in reports] == [0, 1] * 5
+    assert [span for k, span in reports if k] == [span for k, span in reports if not k]

@@ -7,8 +7,6 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_qubo.program.from_pyomo import read_pyomo
-from pyomo_qubo.samplers.replica.annealing import Schedule
-from pyomo_qubo.search.cooling import Stretch
 from pyomo_qubo.search.swaps.method import _dense_costs, _Worker
 from pyomo_qubo.search.swaps.structure import find_permutation
 
@@ -67,7 +65,7 @@ def test_kept_changes_are_those_of_the_model_after_many_swaps():
     program = read_pyomo(assignment()).program
     permutation = find_permutation(program)
     worker = _Worker(*_dense_costs(permutation), seed=0)
-    worker.advance(Schedule(5.0, 5.0), Stretch(0.0, 1.0, 50_000))
+    worker.advance(5.0, 5.0, 50_000)
     places, changes = worker.state.places, []
     for i, j in zip(*np.triu_indices(6, 1), strict=True):
         swapped = places.copy()

@@ -32,12 +32,11 @@ def test_a_small_plan_stays_warmer_than_a_large_one():
 
 
 @pytest.mark.parametrize("stops_a_route", [10, 100])
-def test_a_large_plan_begins_cooler_whatever_the_length_of_its_routes(stops_a_route):
-    small, large = (
-        first_temperatures(static_problem(generated(size)), size // stops_a_route, 1, 1.0)
-        for size in (1000, 4000)
-    )
-    assert large < small / 2
+def test_a_search_that_is_short_of_moves_begins_cooler(stops_a_route):
+    problem, routes = static_problem(generated(1000)), 1000 // stops_a_route
+    hasty, enough, plenty = (first_temperatures(problem, routes, 1, n) for n in (0.005, 1, 50))
+    assert hasty < enough / 2
+    assert plenty == enough
 
 
 @pytest.mark.parametrize(("progress", "share"), [(0.5, 0.5), (0.99, 0.8)])

@@ -7,19 +7,66 @@ ranks sets of depots, and short searches then race on the best of them.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mdcvrp.data.geometry import Floats
-from mdcvrp.data.problem import Ints, Problem
+from mdcvrp.data.problem import Ints, Problem, Routes
+from mdcvrp.lns.regions import Part
+from mdcvrp.lns.schedule import Schedule, advance
+from mdcvrp.lns.search import Search
+from mdcvrp.lns.subproblem_solvers import SubproblemSolver
 from mdcvrp.rules.infeasibility import proofs
 
+# The sets of depots in each round of their race, and a round's share of the whole run.
+RACE, RACE_SHARE = (12, 4, 2), 0.17
 # The work spent on estimates, in pairs of a customer and a set; and the most sets estimated.
 _WORK, _MOST_SETS = 100_000, 400
 _PRICE_ROUNDS = 20
 
 Depots = frozenset[int]
+
+
+def race_depots(
+    whole: Search,
+    solver: SubproblemSolver,
+    total: Schedule,
+    new_search: Callable[[Problem, Routes, Schedule], Search],
+    is_over: Callable[[], bool],
+) -> int:
+    """Search briefly on each promising set of depots, then longer on fewer. Return the steps taken.
+
+    ``whole`` adopts the best plan.
+    """
+    problem, steps = whole.problem, 0
+    with whole.clock.timer("depots"):
+        fleets = promising_fleets(problem, RACE[0])
+    everybody = np.arange(problem.num_customers)
+    parts = [Part(problem.restrict(everybody, fleet), [], fleet, everybody) for fleet in fleets]
+    for count in RACE:
+        costs, parts = [], parts[:count]
+        for number, part in enumerate(parts):
+            if is_over():
+                return steps
+            share = RACE_SHARE / len(parts)
+            heat = replace(total, seconds=share * total.seconds, steps=share * total.steps)
+            search = new_search(part.problem, part.start, heat)
+            try:
+                advance(search, solver, heat, search.clock.elapsed, lambda _: False)
+            finally:
+                whole.count_work_of(search)
+            steps += search.steps
+            costs.append(search.best_cost)
+            if search.best_cost < np.inf:
+                parts[number] = replace(part, start=search.best_routes())
+            if search.best_cost < whole.best_cost:
+                routes: Routes = [[] for _ in problem.vehicle_ids]
+                part.write_back(parts[number].start, routes)
+                whole.adopt(routes)
+        parts = [parts[number] for number in np.argsort(costs, kind="stable")]
+    return steps
 
 
 def promising_fleets(problem: Problem, count: int) -> list[Ints]:

@@ -19,7 +19,7 @@ from mdcvrp.data.problem import Problem, Routes
 from mdcvrp.data.settings import Settings
 from mdcvrp.lns import enumeration
 from mdcvrp.lns.compiling import compile_parts, parts_needed, warm_up
-from mdcvrp.lns.depot_choice import promising_fleets
+from mdcvrp.lns.depot_choice import race_depots
 from mdcvrp.lns.processes import local_executor
 from mdcvrp.lns.reassignment import reassign_vehicles
 from mdcvrp.lns.regions import Part, can_split, split
@@ -35,8 +35,6 @@ REGION_CUSTOMERS = 1200
 REGION_PHASES = tuple(np.linspace(0, 1, 11).tolist())
 # With fewer seconds than this for each customer, splitting and sending cost more than they gain.
 REGION_SECONDS = 0.001
-# The sets of depots in each round of their race, and a round's share of the whole run.
-RACE, RACE_SHARE = (12, 4, 2), 0.17
 REPORT_SECONDS = 0.1
 # Kept back for each customer, for making and checking the plan.
 FINISHING_SECONDS = 1.5e-5
@@ -177,35 +175,15 @@ class _Run:
             steps *= 2
 
     def _race_depots(self, solver: SubproblemSolver) -> None:
-        """Search briefly on each promising set of depots, then longer on fewer. Keep the best."""
-        problem, whole, total = self.problem, self.searches[0], self._schedule()
-        with whole.clock.timer("depots"):
-            fleets = promising_fleets(problem, RACE[0])
-        everybody = np.arange(problem.num_customers)
-        parts = [Part(problem.restrict(everybody, fleet), [], fleet, everybody) for fleet in fleets]
-        for count in RACE:
-            costs, parts = [], parts[:count]
-            for number, part in enumerate(parts):
-                if self._report() or self.clock.remaining == 0:
-                    return
-                share = RACE_SHARE / len(parts)
-                heat = replace(total, seconds=share * total.seconds, steps=share * total.steps)
-                search = self._new_search(part.problem, part.start, heat)
-                try:
-                    advance(search, solver, heat, search.clock.elapsed, lambda _: False)
-                finally:
-                    whole.count_work_of(search)
-                self.steps_spent += search.steps
-                costs.append(search.best_cost)
-                if search.best_cost < inf:
-                    parts[number] = replace(part, start=search.best_routes())
-                if search.best_cost < whole.best_cost:
-                    routes: Routes = [[] for _ in problem.vehicle_ids]
-                    part.write_back(parts[number].start, routes)
-                    whole.adopt(routes)
-            parts = [parts[number] for number in np.argsort(costs, kind="stable")]
-        self.searches = [self._new_search(problem, whole.best_routes(), self._schedule())]
-        self.searches[0].count_work_of(whole)
+        whole = self.searches[0]
+
+        def is_over() -> bool:
+            return self._report() or self.clock.remaining == 0
+
+        self.steps_spent += race_depots(whole, solver, self._schedule(), self._new_search, is_over)
+        if not is_over():
+            self.searches = [self._new_search(self.problem, whole.best_routes(), self._schedule())]
+            self.searches[0].count_work_of(whole)
 
     def _as_islands(self, workers: WorkerPool) -> None:
         """Every worker anneals the whole problem; between tasks each learns of the best plan."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from pyomo_qubo._shared.jit import compile_kernels
 from pyomo_qubo._shared.random import random_state
 from pyomo_qubo.program.program import Floats, Ints
 from pyomo_qubo.samplers.replica.annealing import Schedule, noise_table
-from pyomo_qubo.search.cooling import REHEAT_FROM, Stretch, anneals, on_threads
+from pyomo_qubo.search.cooling import REHEAT_FROM, Lengths, anneal_on_threads
 from pyomo_qubo.search.run import Run
 from pyomo_qubo.search.swaps.kernels import State, anneal_swaps
 from pyomo_qubo.search.swaps.structure import Permutation
@@ -40,22 +40,18 @@ def anneal_permutation(run: Run, permutation: Permutation) -> None:
     longest = _LONGEST * size**4 / work
     given = None if run.start is None else permutation.places(run.start)
 
-    def task(thread: int, stretches: Iterable[Stretch]) -> None:
-        for stretch in stretches:
-            workers[thread].advance(schedule, stretch)
+    def step(worker: _Worker, start: float, end: float) -> Callable[[], object] | None:
+        if start == 0.0:
+            is_reheated = given is not None and worker.record == np.inf
+            worker.restart(given if is_reheated else None)
+            start = REHEAT_FROM if is_reheated else start
+        worker.advance(schedule.at(start), schedule.at(end), work)
+        if not (worker.sets_record() or end == 1.0):
+            return None
+        return functools.partial(run.offer, permutation.point(worker.state.best_places))
 
-    with on_threads(run) as on_each:
-        for start, end in anneals(run, max(min(50, 5 * size), round(longest)), longest):
-            with run.timer("sample"):
-                if start == 0.0:
-                    for worker in workers:
-                        worker.restart(given)
-                on_each(task, Stretch(start if given is None else REHEAT_FROM, end, work))
-            given = None
-            run.info["work"] = run.info.get("work", 0) + work * len(workers)
-            found = [w.state.best_places for w in workers if w.sets_record() or end == 1.0]
-            if found:
-                run.offer(np.array([permutation.point(places) for places in found]))
+    lengths = Lengths(max(min(50, 5 * size), round(longest)), longest, work)
+    anneal_on_threads(run, [functools.partial(step, worker) for worker in workers], lengths)
 
 
 class _Worker:
@@ -75,9 +71,8 @@ class _Worker:
         costs = np.full(2, (fields + self.linear)[chosen].sum() / 2)
         self.state = State(places, fields, pair_terms, costs, places.copy(), random_state(self.rng))
 
-    def advance(self, schedule: Schedule, stretch: Stretch) -> None:
-        hot, cold = schedule.at(stretch.start), schedule.at(stretch.end)
-        anneal_swaps(self.products, self.state, _noise(), hot, cold, stretch.work)
+    def advance(self, hot: float, cold: float, work: int) -> None:
+        anneal_swaps(self.products, self.state, _noise(), hot, cold, work)
 
     def sets_record(self) -> bool:
         """Note the anneal's best, and say whether it beats all that were noted before."""
