@@ -76,14 +76,24 @@ class _Prepare(FunctionPass):
         return True
 
 
+def _may_be_constant(code: Any, index: Any) -> bool:
+    """Rule out most indices, since each failure of `infer_constant` writes a long message."""
+    source = code._definitions[index.name][0]
+    if isinstance(source, ir.Expr):
+        return source.op in ("call", "getattr", "unary") or (
+            source.op == "build_tuple" and all(_may_be_constant(code, i) for i in source.items)
+        )
+    return isinstance(source, ir.Const | ir.Global | ir.FreeVar)
+
+
 def _rewritten(code: Any, statement: Any) -> Any:
-    if isinstance(statement, ir.SetItem):
+    if isinstance(statement, ir.SetItem) and _may_be_constant(code, statement.index):
         target, index = statement.target, statement.index
         constant = code.infer_constant(index)
         return ir.StaticSetItem(target, constant, index, statement.value, statement.loc)
     value: Any = statement.value if isinstance(statement, ir.Assign) else None
     operation = value.op if isinstance(value, ir.Expr) else None
-    if operation == "getitem":
+    if operation == "getitem" and _may_be_constant(code, value.index):
         constant = code.infer_constant(value.index)
         statement.value = ir.Expr.static_getitem(value.value, constant, value.index, value.loc)
     elif operation == "call" and value.func.is_temp:

@@ -50,9 +50,11 @@ def temperatures_at(progress: float, hot: Floats, scale: Scale, customers: int) 
     cold = np.minimum(COLD * max(WARM_CUSTOMERS / customers, 1) ** 0.5, hot)
     if driving_share >= LITTLE_DRIVING:
         return leg * hot * (cold * driving_share / hot) ** progress
-    fleet = min(progress / FLEET_PHASE, 1)
-    routes = max(progress - FLEET_PHASE, 0) / (1 - FLEET_PHASE)
-    return leg * hot * (cold / hot) ** fleet * driving_share**routes
+    if progress < FLEET_PHASE:
+        return leg * hot * (cold / hot) ** (progress / FLEET_PHASE)
+    # Between the two scales, the fleet is frozen and the routes are molten, so that is skipped.
+    warm, end = np.minimum(cold, hot * driving_share), cold * driving_share
+    return leg * warm * (end / warm) ** ((progress - FLEET_PHASE) / (1 - FLEET_PHASE))
 
 
 def packing_heat(totals: Records, base_weights: Floats) -> Floats:
