@@ -192,7 +192,7 @@ def threads(args):
         work()
         with ProcessPoolExecutor(2) as pool:
             list(pool.map(work, (1, 1)))
-            for _ in range(20):
+            for _ in range(10):
                 rounds.append((work(), work(2), sum(pool.map(work, (1, 1)))))
         one, two, apart = np.sum(rounds, axis=0)
         rows.append([name, f"{two / one:.2f}", f"{apart / one:.2f}"])

@@ -139,8 +139,11 @@ def samplers(args):
     for instance, best in middling_cases(args.data):
         rows.append([instance.name, len(instance.customers)])
         for label, options in solvers.items():
-            runs[label].append(run(instance, seconds=20 * args.scale, **options))
-            rows[-1].append(runs[label][-1]["cost"] / best - 1)
+            # The last two are so far behind that one seed shows it.
+            seeds = range(args.seeds if options["solver"] == "qubo" else 1)
+            own = [run(instance, seconds=20 * args.scale, seed=seed, **options) for seed in seeds]
+            runs[label] += own
+            rows[-1].append(mean(row["cost"] for row in own) / best - 1)
     print_gaps(solvers, rows)
     parts, rows = ["pricing", "compiling", "sampling", "accepting"], []
     for label, results in runs.items():

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from dataclasses import replace
+from statistics import mean
 
 import mdcvrp
 from benchmarks.routing_runs import (
@@ -32,7 +33,7 @@ def first_run(args):
         with tempfile.TemporaryDirectory() as cache:
             words = (ROOT / "examples" / example, "--time-limit", 1)
             cold, warm = (command(root, *words, NUMBA_CACHE_DIR=cache)[2] for _ in range(2))
-        rows.append([label, f"{cold - warm:.0f}", f"{warm:.1f}"])
+        rows.append([label, f"{cold - warm:.1f}", f"{warm:.1f}"])
     print_table(["instance", "compiling", "a later run with a limit of 1 s"], rows)
 
 
@@ -71,24 +72,29 @@ def workers(args):
     from distributed import LocalCluster
 
     ((instance, best),) = public(args.data, "large", ["Antwerp1"])
-    runs = {"one worker": run(instance, "qubo", 100 * args.scale)}
-    runs["two processes"] = run(instance, "qubo", 60 * args.scale, threads=2)
+
+    def seeded(seconds, **options):
+        return [
+            run(instance, "qubo", seconds * args.scale, k, **options) for k in range(args.seeds)
+        ]
+
+    runs = {"one worker": seeded(100), "two processes": seeded(60, threads=2)}
     place = {"host": "127.0.0.1", "dashboard_address": None}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster,
         dask_executor(cluster.scheduler_address) as executor,
     ):
-        runs["two on Dask"] = run(instance, "qubo", 60 * args.scale, executor=executor)
+        runs["two on Dask"] = seeded(60, executor=executor)
     print_table(
         ["Antwerp1", "seconds", "gap", "subproblems priced"],
         [
             [
                 name,
-                f"{row['limit']:g}",
-                percent(row["cost"] / best - 1),
-                f"{row['subproblems_priced']:,}",
+                f"{rows[0]['limit']:g}",
+                percent(mean(row["cost"] for row in rows) / best - 1),
+                f"{mean(row['subproblems_priced'] for row in rows):,.0f}",
             ]
-            for name, row in runs.items()
+            for name, rows in runs.items()
         ],
     )
 

@@ -46,6 +46,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def scalar_kernel(function: Function) -> Function:
+    """A `kernel` whose loops are too short to gain from vectorising, which is slow to compile."""
+    vars(function)["vectorises"] = False
+    return kernel(function)
+
+
 def inner_kernel(function: Function) -> Function:
     """A `kernel` that only other kernels may call. It is inlined there."""
     return cast(Function, _compile(function, **inner_options()))

@@ -25,6 +25,8 @@ _OVERRIDDEN = (
 class KernelLibrary(JITCodeLibrary):
     """The code of a kernel that Python calls."""
 
+    vectorises = True
+
     def add_ir_module(self, module: Any) -> None:
         if module.name == "wrapper":
             # It only unpacks Python's arguments, but is as long as a large kernel.
@@ -64,7 +66,7 @@ class KernelLibrary(JITCodeLibrary):
             if function.name not in self._own:
                 function.linkage = "internal"
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_vectorization, tuning.slp_vectorization = self.vectorises, False
         tuning.loop_unrolling = tuning.loop_interleaving = False  # they made no kernel faster
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)

@@ -148,6 +148,7 @@ class KernelCompiler(_FullCompiler):
     def compile_extra(self, function: Any) -> Any:
         flags, checks_bounds = self.state.flags, vars(config)["BOUNDSCHECK"]
         is_plain = not (checks_bounds or flags.nrt or flags.debuginfo)
+        self.state.library.vectorises = getattr(function, "vectorises", True)
         if is_plain and not function.__code__.co_exceptiontable:
             with contextlib.suppress(Exception):
                 return super().compile_extra(function)

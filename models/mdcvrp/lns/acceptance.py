@@ -21,7 +21,8 @@ from mdcvrp.lns.solutions import (
     unlink,
 )
 from mdcvrp.rules.network import Network
-from pyomo_qubo import inner_kernel, kernel
+from pyomo_qubo import inner_kernel
+from pyomo_qubo._shared.jit import scalar_kernel
 
 Bits = NDArray[np.int8]
 
@@ -29,7 +30,7 @@ Bits = NDArray[np.int8]
 COVERS_JUDGED = 4
 
 
-@kernel
+@scalar_kernel
 def accept_samples(
     network: Network, solutions: Solutions, pool: Pool, batch: Batch, trial: Trial, reads: Bits
 ) -> tuple[int, int, int]:

@@ -30,7 +30,8 @@ from mdcvrp.rules.evaluator import append, excesses, running_cost
 from mdcvrp.rules.network import END, START, UPPER, Network
 from mdcvrp.rules.segment import FIRST_LOAD, NUM_ROUTE_RULES, NUM_RULES
 from mdcvrp.rules.tabulation import build_network
-from pyomo_qubo import inner_kernel, kernel
+from pyomo_qubo import inner_kernel
+from pyomo_qubo._shared.jit import scalar_kernel
 
 # Above this many customers, routes that pass no neighbour are tried only if no other will do.
 _MANY_CUSTOMERS = 1000
@@ -69,7 +70,7 @@ def insert_all(
     return waiting[solution.visits[0]["vehicle"][waiting] < 0].tolist()
 
 
-@kernel
+@scalar_kernel
 def _insert(
     network: Network,
     solution: Solutions,

@@ -12,8 +12,7 @@ from mdcvrp.lns.neighbours import Stops
 from mdcvrp.lns.references import by_reference
 from mdcvrp.lns.solutions import Solutions, list_stops, penalty
 from mdcvrp.rules.network import Network, Records
-from pyomo_qubo import kernel
-from pyomo_qubo._shared.jit import subroutine
+from pyomo_qubo._shared.jit import scalar_kernel, subroutine
 
 PLACES = 32  # routes filed under one customer
 LONGEST = MAX_RUNS
@@ -76,7 +75,7 @@ def deposit(
     entry["merit"] = min(entry["merit"], merit)
 
 
-@kernel
+@scalar_kernel
 def deposit_plan(network: Network, solutions: Solutions, s: int, pool: Pool) -> None:
     network = by_reference(network)
     solutions = by_reference(solutions)

@@ -20,8 +20,9 @@ from mdcvrp.lns.pool import LONGEST, PLACES, Pool
 from mdcvrp.lns.references import by_reference
 from mdcvrp.lns.solutions import Solutions, list_stops
 from mdcvrp.rules.network import Network
-from pyomo_qubo import inner_kernel, kernel
+from pyomo_qubo import inner_kernel
 from pyomo_qubo._shared.dual_ascent import ascend
+from pyomo_qubo._shared.jit import scalar_kernel
 from pyomo_qubo._shared.random import RandomState, below
 
 ROUNDS = 120  # subgradient steps
@@ -54,7 +55,7 @@ def empty_region(near: Stops) -> Region:
     )
 
 
-@kernel
+@scalar_kernel
 def add_pool_blocks(
     network: Network,
     solutions: Solutions,

@@ -12,7 +12,7 @@ from mdcvrp.lns.solutions import copy_segment
 from mdcvrp.rules.evaluator import append, excesses
 from mdcvrp.rules.network import END, START, UPPER, Network
 from mdcvrp.rules.segment import FIRST_LOAD
-from pyomo_qubo import kernel
+from pyomo_qubo._shared.jit import scalar_kernel
 
 NEIGHBOURS = 24
 # Columns of the links. At each end of a string, OTHER_END is the opposite one; inside it is -1.
@@ -66,7 +66,7 @@ def _home_kinds(problem: Problem, network: Network) -> Ints:
     return found
 
 
-@kernel
+@scalar_kernel
 def _merge(
     network: Network,
     origins: Ints,

@@ -17,8 +17,8 @@ from mdcvrp.rules.evaluator import excesses, fold, running_cost
 from mdcvrp.rules.load import overload_surcharge
 from mdcvrp.rules.network import SHARED, START, Network, Records
 from mdcvrp.rules.segment import CAPACITY, DURATION, FIRST_LOAD, NUM_ROUTE_RULES, NUM_RULES, ROWS
-from pyomo_qubo import inner_kernel, kernel
-from pyomo_qubo._shared.jit import subroutine
+from pyomo_qubo import inner_kernel
+from pyomo_qubo._shared.jit import scalar_kernel, subroutine
 
 # ``vehicle`` is -1 for a customer on no route. Sums run from a route's first customer up to and
 # including this one; ``back`` is the same stretch driven the other way.
@@ -161,7 +161,7 @@ def copy_solution(solutions: Solutions, source: int, target: int) -> None:
         array[target] = array[source]
 
 
-@kernel
+@scalar_kernel
 def _replace_routes(
     network: Network,
     solutions: Solutions,
@@ -357,7 +357,7 @@ def list_stops(visits: Records, stop: int, size: int, forward: bool, out: Stops)
         stop = visits[stop]["next"] if forward else visits[stop]["previous"]
 
 
-@kernel
+@scalar_kernel
 def keep_if_best(solutions: Solutions, s: int) -> None:
     """Remember a valid plan that beats the solution's best, copying only the changed routes."""
     total = solutions.totals[s]
