@@ -20,11 +20,11 @@ STRAY_OF_LOWER, STRAY_OF_UPPER = 2, LENGTH + 9
 
 def two_streets(capacity):
     """Return a search in which each of two vehicles serves one street, and one stray customer."""
-    places = [(100 + 10 * k, y) for y in (0, 8) for k in range(LENGTH)]
-    places[STRAY_OF_LOWER], places[STRAY_OF_UPPER] = (125, 8), (195, 0)
+    places = [(100 + 10 * k, y) for y in (0, 30) for k in range(LENGTH)]
+    places[STRAY_OF_LOWER], places[STRAY_OF_UPPER] = (125, 30), (195, 0)
     instance = Instance(
         customers=[Customer(id=f"c{k}", x=x, y=y, demand=1) for k, (x, y) in enumerate(places)],
-        depots=[Depot(id="depot", x=0, y=4)],
+        depots=[Depot(id="depot", x=0, y=15)],
         vehicles=[Vehicle(id=name, depot="depot", capacity=capacity) for name in "ab"],
     )
     search = Search(static_problem(instance), [LOWER, UPPER], seconds=0, seed=0, max_bits=40)
