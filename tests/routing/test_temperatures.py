@@ -39,13 +39,15 @@ def test_a_search_that_is_short_of_moves_begins_cooler(stops_a_route):
     assert plenty == enough
 
 
-@pytest.mark.parametrize(("progress", "share"), [(0.5, 0.5), (0.99, 0.8)])
-def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(progress, share):
+@pytest.mark.parametrize(
+    ("routes", "progress", "share"), [(50, 0.5, 0.5), (10, 0.5, 0.25), (10, 0.99, 0.8)]
+)
+def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(routes, progress, share):
     totals, rng, held = np.zeros(2, TOTAL), np.random.default_rng(0), []
-    totals["weights"] = 1.0
+    totals["used"], totals["weights"] = routes, 1.0
     for _ in range(6000):
         weight = totals["weights"][1, CAPACITY]
         held.append(rng.random() < weight / (1 + weight))
         totals["broken"][:, CAPACITY] = not held[-1]
-        adapt_weights(totals, np.ones(NUM_RULES), progress)
+        adapt_weights(totals, np.ones(NUM_RULES), progress, 1.0)
     assert np.mean(held[2000:]) == pytest.approx(share, abs=0.02)

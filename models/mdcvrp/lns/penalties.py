@@ -9,7 +9,13 @@ from mdcvrp.data.problem import Problem
 from mdcvrp.rules.network import Records
 from mdcvrp.rules.segment import RULES
 
-STEP = 0.04
+# The share of the time in which a rule should hold, and the step by which its weight follows.
+VALID_SHARE, STEP = 0.5, 0.04
+# A plan of few routes is quickly made valid again, so its weights may swing further and faster, up
+# to so many times. That is the way to the tightest packings.
+FEW_ROUTES, BOLDEST = 20, 3.5
+# With no more than this share of driving in the cost, a low weight would only lose a vehicle.
+LEAST_DRIVING = 0.05
 # How far a weight may move from its base, as a factor.
 LOWEST, HIGHEST = 1 / 30, 1e5
 
@@ -30,10 +36,12 @@ def base_weights(problem: Problem, leg: float, length: float, time: float) -> Fl
     return np.array([leg / (usual[rule] or 1.0) for rule in RULES])
 
 
-def adapt_weights(totals: Records, base: Floats, progress: float) -> None:
+def adapt_weights(totals: Records, base: Floats, progress: float, driving_share: float) -> None:
     """Steer each weight so that its rule holds for a share of the time."""
-    valid_share = 0.5 if progress < 0.95 else 0.8
+    routes = max(int(totals["used"][-1]), 1)
+    boldness = max(min(FEW_ROUTES / routes, BOLDEST, driving_share / LEAST_DRIVING), 1.0)
+    valid_share, step = VALID_SHARE / boldness if progress < 0.95 else 0.8, STEP * boldness
     weights = totals["weights"]
-    weights *= np.where(totals["broken"], 1 + STEP * valid_share, 1 - STEP * (1 - valid_share))
+    weights *= np.where(totals["broken"], 1 + step * valid_share, 1 - step * (1 - valid_share))
     # A weight that has risen this far without effect has frozen its solution, so it starts over.
     weights[:] = np.where(weights > HIGHEST * base, base, np.maximum(weights, LOWEST * base))

@@ -203,7 +203,7 @@ class Search:
         totals["bonus"][1:] = BONUS * max(1 - progress / BONUS_UNTIL, 0) ** 2
         self._add_cut_blocks(self.steps, CUT_ATTEMPTS // self.count, batch)
         self._sample(solver, batch, CUT_EFFORT, seconds)
-        adapt_weights(totals, self.scale.base_weights, progress)
+        adapt_weights(totals, self.scale.base_weights, progress, self.scale.driving_share)
 
     def _remote_step(
         self, solver: SubproblemSolver, capacity: int, progress: float, seconds: float | None
