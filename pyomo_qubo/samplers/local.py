@@ -110,7 +110,10 @@ class _OceanSampler(DimodSampler):
             if hints.time_limit is not None:
                 batch = replace(batch, time_limit=started + hints.time_limit - time.perf_counter())
             if hints.time_limit is not None and reads_a_batch < 1 and not first:
-                batches.append(self._long_read(qubo, batch, reads_a_batch))
+                bits, is_whole = self._long_read(qubo, batch, reads_a_batch)
+                if not is_whole:
+                    return bits  # its time says nothing of a whole read's
+                batches.append(bits)
             else:
                 batches.append(self._sample_batch(qubo, batch))
             after_next = (time.perf_counter() - started) * (1 + 1 / len(batches))
@@ -130,8 +133,8 @@ class _OceanSampler(DimodSampler):
     def _reads_a_batch(self, qubo: Compiled, hints: Hints) -> float:
         return _TERMS_PER_BATCH / max(self._num_sweeps(hints), 1) / self.sweep_work(qubo)
 
-    def _long_read(self, qubo: Compiled, hints: Hints, share: float) -> Bits:
-        """Return one read within the time limit, with fewer sweeps if need be.
+    def _long_read(self, qubo: Compiled, hints: Hints, share: float) -> tuple[Bits, bool]:
+        """Return one read within the time limit, and whether it had all its sweeps.
 
         Shorter anneals, the first with ``share`` of the sweeps, tell how many the time allows.
         """
@@ -140,7 +143,7 @@ class _OceanSampler(DimodSampler):
         while True:
             began = time.perf_counter()
             if count >= wanted:
-                return self._sample_batch(qubo, hints)
+                return self._sample_batch(qubo, hints), True
             shorter = copy.copy(self)
             shorter.options = _with_sweeps(self.options, count)
             bits = shorter._sample_batch(qubo, replace(hints, num_sweeps=count))
@@ -149,7 +152,7 @@ class _OceanSampler(DimodSampler):
             growth = min(_TIME_MARGIN * (deadline - now) / max(now - began, 1e-9), _MOST_GROWTH)
             if growth <= 1.5:
                 self.info["sweeps_cut_to"] = count
-                return bits
+                return bits, False
             count = math.ceil(count * growth)
 
 

@@ -92,6 +92,13 @@ def test_a_read_that_would_take_hours_is_cut_to_the_time_limit(name, options):
     assert compiled_of(qubo).energies(bits).min() < np.quantile(all_energies(qubo)[1], 0.05)
 
 
+def test_no_whole_read_follows_one_that_was_cut_with_time_to_spare(monkeypatch):
+    monkeypatch.setattr(local, "_TIME_MARGIN", 0.0)
+    sampler = open_sampler("qubo.sqa", sampler_options={"num_sweeps": 10**11})
+    assert len(sampler.sample(to_qubo(knapsack(6, 1), penalty=1), time_limit=600, **HINTS)) == 1
+    assert sampler.info["sweeps_cut_to"] < 10**11
+
+
 def test_a_long_read_that_fits_its_time_limit_is_left_whole(monkeypatch):
     monkeypatch.setattr(local, "_TERMS_PER_BATCH", 1)
     qubo, sampler = to_qubo(knapsack()), open_sampler("qubo.neal")
