@@ -33,7 +33,7 @@ _NAMED = frozenset({ExpressionData, ScalarExpression})
 # Sums up to this long are multiplied out here, and nested no deeper than this.
 _SHORT_SUM, _DEEPEST = 4, 10
 
-# Pyomo's `args` is written in Python, and would take a third of the time.
+# Pyomo's `args` is written in Python, and slower than reading the fields behind it.
 _HAS_FIELDS = all(
     map(
         hasattr,

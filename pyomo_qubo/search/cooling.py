@@ -20,8 +20,8 @@ _PACE_STEPS = 30
 REHEAT_FROM = 0.5
 
 Span = tuple[float, float]
-# One step: it cools from one share of an anneal to another. It may not touch the run, and returns
-# a function that does, if there is anything to tell.
+# One step: it cools from one share of an anneal to another. It offers nothing to the run, but
+# returns a function that does, if there is anything to tell.
 Step = Callable[[float, float], Callable[[], object] | None]
 
 
