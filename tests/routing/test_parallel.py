@@ -62,7 +62,7 @@ def test_a_large_instance_is_improved_region_by_region(monkeypatch):
     assert plan.details["history"][-1][1] == pytest.approx(plan.cost)
 
 
-def test_regions_anneal_on_across_their_phases_and_keep_the_depots_limits(monkeypatch):
+def test_regions_anneal_on_across_their_rounds_and_keep_the_depots_limits(monkeypatch):
     monkeypatch.setattr(driver, "REGION_CUSTOMERS", 50)
     city = random_instance(200, depots=3, vehicles_per_depot=8, seed=1)
     assert solve(city, 400, threads=2).cost < 1.04 * solve(city, 400).cost
@@ -107,14 +107,14 @@ def test_a_worker_killed_in_mid_task_costs_no_work(town, cluster, monkeypatch):
     scheduler, workers = cluster
     real_wait, killed = workers_module.wait, []
 
-    def kill_one_then_wait(futures, timeout):
+    def kill_one_then_wait(futures, *until):
         deadline = time.monotonic() + 60
         while not killed and time.monotonic() < deadline:
             if all(worker.processing for worker in scheduler.scheduler.workers.values()):
                 workers[0].kill()
                 killed.append(workers[0])
             time.sleep(0.005)
-        return real_wait(futures, timeout)
+        return real_wait(futures, *until)
 
     expected = solve(town, 300, threads=2)
     monkeypatch.setattr(workers_module, "wait", kill_one_then_wait)

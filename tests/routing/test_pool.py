@@ -74,5 +74,5 @@ def test_recombining_finds_the_best_partition_into_pooled_routes(seed):
         for turn in range(1, 9):
             search.steps = turn * POOL_EVERY - 1
             search.step(solver, 0.5, None)
-    assert search.tally["moves"] == search.tally["pool_moves"] > 0
+    assert search.work.tally["moves"] == search.work.tally["pool_moves"] > 0
     assert search.best_cost == pytest.approx(best)

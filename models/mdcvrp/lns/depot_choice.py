@@ -54,9 +54,9 @@ def race_depots(
             heat = replace(total, seconds=share * total.seconds, steps=share * total.steps)
             search = new_search(part.problem, part.start, heat)
             try:
-                advance(search, solver, heat, search.clock.elapsed, lambda _: False)
+                advance(search, solver, heat, search.work.clock.elapsed, lambda _: False)
             finally:
-                whole.count_work_of(search)
+                whole.work.add(search.work)
             steps += search.steps
             costs.append(search.best_cost)
             if search.best_cost < np.inf:

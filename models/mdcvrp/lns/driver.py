@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import wait
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import pairwise
 from math import inf
 from typing import Any
 
@@ -20,19 +19,20 @@ from mdcvrp.data.settings import Settings
 from mdcvrp.lns import enumeration
 from mdcvrp.lns.compiling import compile_parts, parts_needed, warm_up
 from mdcvrp.lns.depot_choice import race_depots
+from mdcvrp.lns.islands import anneal_islands
 from mdcvrp.lns.processes import local_executor
 from mdcvrp.lns.reassignment import reassign_vehicles
-from mdcvrp.lns.regions import Part, can_split, split
+from mdcvrp.lns.regional_search import anneal_regions
+from mdcvrp.lns.regions import can_split
 from mdcvrp.lns.schedule import Schedule, advance
 from mdcvrp.lns.search import Search
 from mdcvrp.lns.subproblem_solvers import SubproblemSolver, open_subproblem_solver
+from mdcvrp.lns.work import Work
 from mdcvrp.lns.workers import PATIENCE_SECONDS, WorkerPool
 from pyomo_qubo._shared.clock import Clock
 
 # Above this many customers, workers share out regions in place of each searching the whole.
 REGION_CUSTOMERS = 1200
-# The plan is split anew at these points of the one annealing, so that no border stays.
-REGION_PHASES = tuple(np.linspace(0, 1, 11).tolist())
 # With fewer seconds than this for each customer, splitting and sending cost more than they gain.
 REGION_SECONDS = 0.001
 REPORT_SECONDS = 0.1
@@ -145,10 +145,16 @@ class _Run:
             self._race_depots(solver)
         if workers is None:
             self._alone(solver, self._schedule())
-        elif customers > REGION_CUSTOMERS and can_split(self.problem):
-            self._by_regions(solver, workers)
+            return
+        if customers > REGION_CUSTOMERS and can_split(self.problem):
+            rounds = self._by_regions(solver, workers)
         else:
-            self._as_islands(workers)
+            seeds = self.rng.integers(2**63, size=workers.workers - 1).tolist()
+            self.searches += [self.searches[0].twin(seed) for seed in seeds]
+            rounds = anneal_islands(self.searches, workers, self._schedule())
+        for _ in rounds:
+            if self._report():
+                return
 
     def _alone(
         self, solver: SubproblemSolver, schedule: Schedule, until_valid: bool = False
@@ -168,7 +174,7 @@ class _Run:
             search.reheat()
             self._alone(solver, replace(self._schedule(), steps=steps))
             if self.bound == -inf:
-                with search.clock.timer("bound"):
+                with search.work.clock.timer("bound"):
                     self.bound = self.idle_cost + enumeration.least_cost(
                         self.problem, search.network, lambda: self.clock.remaining == 0
                     )
@@ -183,72 +189,19 @@ class _Run:
         self.steps_spent += race_depots(whole, solver, self._schedule(), self._new_search, is_over)
         if not is_over():
             self.searches = [self._new_search(self.problem, whole.best_routes(), self._schedule())]
-            self.searches[0].count_work_of(whole)
+            self.searches[0].work.add(whole.work)
 
-    def _as_islands(self, workers: WorkerPool) -> None:
-        """Every worker anneals the whole problem; between tasks each learns of the best plan."""
-        first = self.searches[0]
-        seeds = self.rng.integers(2**63, size=workers.workers - 1).tolist()
-        self.searches += [first.twin(seed) for seed in seeds]
-
-        def share(at_home: list[int]) -> bool:
-            home = sorted((self.searches[k] for k in at_home), key=lambda search: search.best_cost)
-            for search in home[1:]:
-                if search.best_cost > home[0].best_cost:
-                    search.adopt(home[0].best_routes())
-            return self._report()
-
-        workers.run(self.searches, self._schedule(), share)
-
-    def _by_regions(self, solver: SubproblemSolver, workers: WorkerPool) -> None:
-        """Workers improve different regions of one plan, which is split anew for each phase."""
+    def _by_regions(self, solver: SubproblemSolver, workers: WorkerPool) -> Iterator[None]:
         schedule = self._schedule()
         too_short = schedule.seconds < REGION_SECONDS * self.problem.num_customers
-        if too_short and not schedule.by_steps:
-            self._alone(solver, schedule)
-            return
-        self._alone(solver, schedule, until_valid=True)
-        total, routes = self._schedule(), self.best.best_routes()
-        for begin, end in pairwise(REGION_PHASES):
-            if self.best.best_cost < inf and not self._report():
-                parts = split(self.problem, routes, workers.workers, self.rng)
-                searches = [self._new_search(part.problem, part.start, total) for part in parts]
-                later = (1 - end) * total.seconds if total.seconds < inf else 0.0
-                seconds = max(self._schedule().seconds - later, 1e-9)
-                steps = np.ceil((end - begin) * total.steps)
-                phase = replace(total, seconds=seconds, steps=steps, begin=begin, end=end)
-                self._phase(workers, parts, searches, phase, list(routes))
-                # The annealing goes on from where it stands, and not from the best plan.
-                for part, search in zip(parts, searches, strict=True):
-                    part.write_back(search.present_routes(), routes)
-
-    def _phase(
-        self,
-        workers: WorkerPool,
-        parts: list[Part],
-        searches: list[Search],
-        schedule: Schedule,
-        routes: Routes,
-    ) -> None:
-        """Improve the ``parts`` of ``routes``, and note the best plan that they join up to."""
-        whole = self.best
-
-        def join(at_home: list[int]) -> bool:
-            for number in at_home:
-                if searches[number].best_cost < inf:
-                    parts[number].write_back(searches[number].best_routes(), routes)
-            whole.adopt(routes)
-            return self._report()
-
-        try:
-            workers.run(searches, schedule, join)
-        finally:
-            for search in searches:
-                whole.count_work_of(search)
+        pays = schedule.by_steps or not too_short
+        self._alone(solver, schedule, until_valid=pays)
+        if pays and self.best.best_cost < inf and not self._report():
+            yield from anneal_regions(self.best, workers, self._schedule())
 
     def give_up(self, error: pyomo_qubo.SamplerError) -> None:
         """Keep the best plan so far, unless the sampler never answered: it is then not its work."""
-        if not any(search.tally["calls"] for search in self.searches):
+        if not any(search.work.tally["calls"] for search in self.searches):
             raise error
         self.notes["sampler_stopped"] = str(error)
         self.notes["out_of_budget"] = error.out_of_budget
@@ -270,31 +223,16 @@ class _Run:
 
     def details(self) -> dict[str, Any]:
         self._note_best()
-        tally: Counter[str] = Counter()
-        seconds: Counter[str] = Counter()
-        largest: Counter[str] = Counter()
+        work = Work()
         for search in self.searches:
-            tally, largest = tally + search.tally, largest | search.largest
-            seconds.update(search.clock.times)
+            work.add(search.work)
         if self.bound == inf:
             self.notes["proved_infeasible"] = True
         elif self.bound > -inf:
             self.notes |= {"bound": self.bound, "optimal": self.is_proved}
-        sampled = max(tally["subproblems"], 1)
         return self.notes | {
             "interrupted": self.clock.interrupted,
             "seconds": self.clock.elapsed,
             "history": [[round(when, 4), cost] for when, cost in self.clock.history],
-            "seconds_by_part": dict(seconds),
-            "sampler_calls": tally["calls"],
-            "subproblems_priced": tally["priced"],
-            "subproblems_sampled": tally["subproblems"],
-            "settled_by_pricing": tally["settled"] / sampled,
-            "moves": tally["moves"],
-            "pool_moves": tally["pool_moves"],
-            "feasible_reads": tally["covers"] / max(tally["reads"], 1),
-            "bits": largest["bits"],
-            "mean_bits": tally["bits"] / sampled,
-            "call_bits": largest["call_bits"],
-            "call_couplings": largest["call_couplings"],
+            **work.details(),
         }

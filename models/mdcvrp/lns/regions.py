@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Part:
 
     def write_back(self, part_routes: Routes, routes: Routes) -> None:
         for vehicle, stops in zip(self.vehicles, part_routes, strict=True):
-            routes[vehicle] = self.customers[stops].tolist()
+            routes[vehicle] = self.customers[stops].tolist() if stops else []
 
 
 def can_split(problem: Problem) -> bool:
@@ -36,7 +36,9 @@ def split(problem: Problem, routes: Routes, count: int, rng: np.random.Generator
     middles = np.array([stops[len(stops) // 2] if stops else 0 for stops in routes])
     groups = _bisect(problem, np.flatnonzero(sizes), middles, sizes, count, rng)
     idle = np.flatnonzero(sizes == 0)
-    loads = np.array([problem.demand[stops].sum(axis=0) for stops in routes])
+    loads = np.zeros((len(routes), problem.demand.shape[1]))
+    served = np.fromiter(chain.from_iterable(routes), np.int64)
+    np.add.at(loads, np.repeat(np.arange(len(routes)), sizes), problem.demand[served])
 
     def stock(vehicles: Ints) -> Floats:
         total = np.zeros_like(problem.depot_capacity)

@@ -18,14 +18,12 @@ STEP_SECONDS = 0.002
 class Schedule:
     """A search ends after ``seconds`` or ``steps``, whichever comes first; either may be infinite.
 
-    With ``by_steps`` the temperature ignores the clock. Progress runs from ``begin`` to ``end``.
+    With ``by_steps`` the temperature ignores the clock.
     """
 
     seconds: float
     steps: float
     by_steps: bool
-    begin: float = 0.0
-    end: float = 1.0
 
     @property
     def expected_seconds(self) -> float:
@@ -36,7 +34,7 @@ class Schedule:
         done = (
             steps / self.steps if self.by_steps else max(steps / self.steps, elapsed / self.seconds)
         )
-        return self.begin + (self.end - self.begin) * min(done, 1.0)
+        return min(done, 1.0)
 
     def is_over(self, elapsed: float, search: Search) -> bool:
         return search.steps >= self.steps or elapsed >= self.seconds

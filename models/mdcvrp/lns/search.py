@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import copy
-from collections import Counter
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Problem, Routes
 from mdcvrp.lns.acceptance import accept_samples
 from mdcvrp.lns.batch import MAX_ELEMENTS, MAX_NEW_ROUTES, Batch, cover_program, empty_batch
@@ -40,9 +40,9 @@ from mdcvrp.lns.temperatures import (
     temperatures_at,
     warmth_by_place,
 )
+from mdcvrp.lns.work import Work
 from mdcvrp.rules.tabulation import build_network
 from mdcvrp.rules.time import has_windows
-from pyomo_qubo._shared.clock import Clock
 from pyomo_qubo._shared.random import random_state
 
 # Solution 0 holds the best plan and takes only the pool's improvements; the others anneal.
@@ -95,10 +95,8 @@ class Search:
         self.pool = empty_pool(customers)
         self.problem, self.scaled_at = problem, 0
         self.steps = self.culls = self.calls = 0
-        self.tally: Counter[str] = Counter()
-        self.largest: Counter[str] = Counter()
-        self.clock = Clock()
-        with self.clock.timer("construction"):
+        self.work = Work()
+        with self.work.clock.timer("construction"):
             self.network = build_network(problem, dense=customers <= DENSE_CUSTOMERS)
             self.near = nearest_customers(problem, self.network)
             self.by_distance = distance_decides(problem)
@@ -137,6 +135,11 @@ class Search:
         """The cost of the best valid plan, over that of all vehicles staying idle; or infinity."""
         return float(self.solutions.totals["best_cost"].min())
 
+    @property
+    def weights(self) -> Floats:
+        """The usual penalty weight of each rule."""
+        return np.median(self.solutions.totals["weights"][1:], axis=0)
+
     def best_routes(self) -> Routes:
         """Return the best valid plan or, without one, the plan that is least over its limits."""
         totals = self.solutions.totals
@@ -149,24 +152,19 @@ class Search:
         totals = self.solutions.totals[1:]
         return routes_of(self.solutions, 1 + int((totals["cost"] + charges(totals)).argmin()))
 
+    def copy(self) -> Search:
+        shared = (self.problem, self.network, self.near)
+        return copy.deepcopy(self, {id(part): part for part in shared})
+
     def twin(self, seed: int) -> Search:
         """Return a search that begins where this one stands, with random numbers of its own."""
-        other = copy.deepcopy(
-            self, {id(part): part for part in (self.problem, self.network, self.near)}
-        )
+        other = self.copy()
         other.rng = np.random.default_rng(seed)
-        other.random = random_state(other.rng)
-        other.clock, other.tally = Clock(), Counter()
+        other.random, other.work = random_state(other.rng), Work()
         return other
 
-    def count_work_of(self, other: Search) -> None:
-        self.tally += other.tally
-        self.largest |= other.largest
-        for part, seconds in other.clock.times.items():
-            self.clock.times[part] += seconds
-
     def adopt(self, routes: Routes) -> None:
-        """Take another search's valid plan as the elite; the own best stays in the pool."""
+        """Take another search's plan as the elite; the own best stays in the pool."""
         self._refresh_elite()
         load_routes(self.network, self.solutions, ELITE, routes)
         keep_if_best(self.solutions, ELITE)
@@ -187,7 +185,7 @@ class Search:
         has_pool = len(self.pool.keys) and self.best_cost < np.inf
         if self.steps % POOL_EVERY == 0 and progress > 0.2 and has_pool:
             self._add_pool_blocks(batch)
-            self.tally["pool_moves"] += self._sample(solver, batch, POOL_EFFORT, seconds)
+            self.work.tally["pool_moves"] += self._sample(solver, batch, POOL_EFFORT, seconds)
             return
         if progress > CULL_FROM + 0.05 * self.culls:
             self._cull(progress)
@@ -224,7 +222,7 @@ class Search:
     def _add_cut_blocks(self, stamp: int, attempts: int, batch: Batch) -> None:
         work, labels, *_ = self._scratch
         weights = self.scale.base_weights
-        with self.clock.timer("pricing"):
+        with self.work.clock.timer("pricing"):
             add_cut_blocks(
                 self.network,
                 self.solutions,
@@ -238,7 +236,7 @@ class Search:
             )
 
     def _add_pool_blocks(self, batch: Batch) -> None:
-        with self.clock.timer("pricing"):
+        with self.work.clock.timer("pricing"):
             self._refresh_elite()
             self.solutions.totals["weights"][ELITE] = HIGHEST * self.scale.base_weights
             add_pool_blocks(
@@ -258,18 +256,18 @@ class Search:
     ) -> int:
         """Have a batch answered, and return the moves made."""
         blocks, bits, _, _, priced, settled = batch.fill[0].item()
-        self.tally["priced"] += priced
+        self.work.tally["priced"] += priced
         if not blocks:
             return 0
-        with self.clock.timer("compiling"):
+        with self.work.clock.timer("compiling"):
             question = solver.pose(cover_program(batch))
-        with self.clock.timer("sampling"):
+        with self.work.clock.timer("sampling"):
             reads = solver.answer(question, effort, int(self.rng.integers(2**31)), seconds)
-        with self.clock.timer("accepting"):
+        with self.work.clock.timer("accepting"):
             covers, moves, widest = accept_samples(
                 self.network, self.solutions, self.pool, batch, self._scratch.trial, reads
             )
-        self.tally.update(
+        self.work.tally.update(
             calls=1,
             subproblems=blocks,
             bits=bits,
@@ -278,10 +276,10 @@ class Search:
             reads=blocks * len(reads),
             covers=covers,
         )
-        self.largest["bits"] = max(self.largest["bits"], widest)
-        if bits > self.largest["call_bits"]:
+        self.work.largest["bits"] = max(self.work.largest["bits"], widest)
+        if bits > self.work.largest["call_bits"]:
             couplings = getattr(question, "num_couplings", 0)
-            self.largest |= {"call_bits": bits, "call_couplings": couplings}
+            self.work.largest |= {"call_bits": bits, "call_couplings": couplings}
         return moves
 
     def _refresh_elite(self) -> None:

@@ -1,25 +1,59 @@
-"""Run several searches on an executor, a short task at a time.
+"""Run searches on an executor, in short rounds.
 
-A search comes back after every task, so a lost worker or Ctrl-C costs at most one task.
+The plans come back after every round, so a lost worker or Ctrl-C costs at most one round's work.
 """
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from dataclasses import dataclass, field, replace
+from math import ceil
+from typing import Any, TypeVar
 
 from mdcvrp.lns.schedule import STEP_SECONDS, Schedule, advance
 from mdcvrp.lns.search import Search
 from mdcvrp.lns.subproblem_solvers import open_subproblem_solver
 
-TASK_SECONDS = 1.0
-# How long a round waits for a late worker before it goes on without.
+# How long past the time limit the last round may come back.
 GRACE_SECONDS = 0.4
-# With a fixed amount of work no deadline ends the wait for a dead cluster, so this does.
+# Where no deadline ends the wait for a dead cluster, this does.
 PATIENCE_SECONDS = 120.0
+
+Subject = TypeVar("Subject")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Round:
+    """A stretch of ``schedule``: of its seconds, or of its steps where it goes by steps."""
+
+    solver: Any
+    sampler_options: Mapping[str, Any] | None
+    schedule: Schedule
+    elapsed: float
+    seconds: float
+    steps: range
+
+    def run(self, search: Search, late: float = 0.0) -> Search:
+        """Advance ``search``, of which the first ``late`` seconds are gone."""
+
+        def pause(now: float) -> bool:
+            if self.schedule.by_steps:
+                return search.steps >= self.steps.stop
+            return now >= self.elapsed + self.seconds
+
+        with open_subproblem_solver(self.solver, self.sampler_options) as solver:
+            advance(search, solver, self.schedule, self.elapsed + late, pause)
+        return search
 
 
 @dataclass
@@ -29,78 +63,67 @@ class WorkerPool:
     solver: Any
     sampler_options: Mapping[str, Any] | None
     lost_tasks: int = 0
+    _is_silent: bool = field(default=False, init=False)
+
+    def rounds(self, schedule: Schedule, seconds: float) -> Iterator[Round]:
+        """Yield rounds of about ``seconds``, until the schedule is over or no worker answers."""
+        began, step = time.perf_counter(), 0
+        while step < schedule.steps and not self._is_silent:
+            elapsed = time.perf_counter() - began
+            left = schedule.seconds - elapsed
+            if left < 10 * STEP_SECONDS:
+                return
+            steps = range(step, step + ceil(seconds / STEP_SECONDS) * schedule.by_steps)
+            length = left if left < 1.5 * seconds else seconds
+            yield Round(self.solver, self.sampler_options, schedule, elapsed, length, steps)
+            step = steps.stop
 
     def run(
-        self, searches: list[Search], schedule: Schedule, after_round: Callable[[list[int]], bool]
-    ) -> None:
-        """Advance ``searches``, replacing them in the list as they come back.
+        self, task: Callable[[Round, Subject], Result], round_: Round, subjects: Sequence[Subject]
+    ) -> dict[int, Result]:
+        """Return ``task(round_, subject)`` by the subject's number, without those that are lost.
 
-        ``after_round`` gets the numbers of the searches that are at home, and says whether to stop.
+        A lost task may still be running, so a subject must be the task's own.
         """
-        began, turns = time.perf_counter(), -(-len(searches) // self.workers)
-        away: dict[Future[Search], int] = {}
+        began = time.perf_counter()
+        deadline = began + round_.schedule.seconds - round_.elapsed + GRACE_SECONDS
+        away = {self._send(task, round_, subject): k for k, subject in enumerate(subjects)}
+        results: dict[int, Result] = {}
+        patience = PATIENCE_SECONDS
         try:
-            while True:
-                elapsed = time.perf_counter() - began
-                due = [
-                    k for k, search in enumerate(searches) if not schedule.is_over(elapsed, search)
-                ]
-                if not due or schedule.seconds - elapsed < 10 * STEP_SECONDS:
-                    return
-                length = min(TASK_SECONDS * turns, schedule.seconds - elapsed)
-                for number in sorted(set(due) - set(away.values())):
-                    away[self._send(searches[number], schedule, elapsed, length / turns)] = number
-                patience = (
-                    min(schedule.seconds - elapsed, PATIENCE_SECONDS)
-                    if schedule.by_steps
-                    else length
-                )
-                done = wait(away, patience + GRACE_SECONDS).done
-                if schedule.by_steps and not done and patience == PATIENCE_SECONDS:
-                    return
+            while away:
+                done = wait(away, min(patience, deadline - time.perf_counter()), FIRST_COMPLETED)[0]
+                if not done:
+                    self._is_silent = len(away) == len(subjects)
+                    break
                 for future in done:
-                    self._receive(future, searches, away.pop(future))
-                if after_round([k for k in range(len(searches)) if k not in away.values()]):
-                    return
+                    number = away.pop(future)
+                    if not _is_lost(future):
+                        results[number] = future.result()
+                if results and not round_.schedule.by_steps:
+                    # The others may have had to queue behind these, but must not hold up all.
+                    patience = min(patience, time.perf_counter() - began + GRACE_SECONDS)
         finally:
-            # Threads change a search in place, so the caller must not read one that still runs.
-            wait([future for future in away if not future.cancel()], TASK_SECONDS)
-            self.lost_tasks += len(away)
+            for future in away:
+                future.cancel()
+        self.lost_tasks += len(subjects) - len(results)
+        return results
 
     def _send(
-        self, search: Search, schedule: Schedule, elapsed: float, seconds: float
-    ) -> Future[Search]:
-        task = (search, self.solver, self.sampler_options, schedule, elapsed, seconds)
+        self, task: Callable[[Round, Subject], Result], round_: Round, subject: Subject
+    ) -> Future[Result]:
         try:
-            return self.executor.submit(run_task, *task)
+            return self.executor.submit(task, round_, subject)
         except RuntimeError:  # a broken or closed executor takes no more work
-            future: Future[Search] = Future()
-            future.set_result(run_task(*task[:-1], seconds / self.workers))
+            future: Future[Result] = Future()
+            future.set_result(task(replace(round_, seconds=round_.seconds / self.workers), subject))
             return future
 
-    def _receive(self, future: Future[Search], searches: list[Search], number: int) -> None:
-        try:
-            searches[number] = future.result()
-        except Exception as error:
-            lost = isinstance(error, BrokenExecutor | CancelledError | OSError)
-            if not lost and not type(error).__module__.startswith("distributed"):
-                raise
-            self.lost_tasks += 1
 
-
-def run_task(
-    search: Search,
-    solver: Any,
-    sampler_options: Mapping[str, Any] | None,
-    schedule: Schedule,
-    elapsed: float,
-    seconds: float,
-) -> Search:
-    last_step = search.steps + TASK_SECONDS / STEP_SECONDS
-
-    def pause(now: float) -> bool:
-        return search.steps >= last_step if schedule.by_steps else now >= elapsed + seconds
-
-    with open_subproblem_solver(solver, sampler_options) as opened:
-        advance(search, opened, schedule, elapsed, pause)
-    return search
+def _is_lost(future: Future[Any]) -> bool:
+    """Say whether the worker failed, and not the task."""
+    if future.cancelled():
+        return True
+    error = future.exception()
+    is_lost = isinstance(error, BrokenExecutor | CancelledError | OSError)
+    return is_lost or type(error).__module__.startswith("distributed")

@@ -1,0 +1,26 @@
+"""Every worker anneals the whole problem, and between rounds each learns of the best plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from mdcvrp.lns.schedule import Schedule
+from mdcvrp.lns.search import Search
+from mdcvrp.lns.workers import Round, WorkerPool
+
+ROUND_SECONDS = 1.0
+
+
+def anneal_islands(
+    searches: list[Search], workers: WorkerPool, schedule: Schedule
+) -> Iterator[None]:
+    """Replace the ``searches`` in their list as they advance, and yield after each round."""
+    for round_ in workers.rounds(schedule, ROUND_SECONDS):
+        copies = [search.copy() for search in searches]
+        for number, search in workers.run(Round.run, round_, copies).items():
+            searches[number] = search
+        best = min(searches, key=lambda search: search.best_cost)
+        for search in searches:
+            if search.best_cost > best.best_cost:
+                search.adopt(best.best_routes())
+        yield
