@@ -54,17 +54,16 @@ def scalar_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A `kernel` that only other kernels may call. It is inlined there."""
-    return cast(Function, _compile(function, **inner_options()))
+    return cast(Function, _compile(function, **_inner_options()))
 
 
 def subroutine(function: Function) -> Function:
     """An `inner_kernel` that is too long to be inlined at each of its calls."""
-    return cast(Function, _compile(function, **inner_options() | _if_known(forceinline=False)))
+    return cast(Function, _compile(function, **_inner_options() | _if_known(forceinline=False)))
 
 
-def inner_options() -> dict[str, Any]:
-    """Return numba's options for a function that only kernels call."""
-    return _common_options() | _if_known(no_cpython_wrapper=True, forceinline=True)
+def _inner_options() -> dict[str, Any]:
+    return _if_known(no_cpython_wrapper=True, forceinline=True)
 
 
 def _common_options() -> dict[str, Any]:
@@ -81,9 +80,10 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
     compiled: Any = numba.njit(**_common_options() | options)(function)
     if template := getattr(compiled, "get_call_template", None):
-        # Numba would compile a callee anew for each integer constant and width that it is given.
+        # Numba would compile a callee anew for each constant and integer width that it is given.
         def widened(kinds: Iterable[Any], *others: Any, **keywords: Any) -> Any:
-            wide = (numba.int64 if getattr(kind, "signed", False) else kind for kind in kinds)
+            plain = (numba.boolean if isinstance(k, numba.types.Boolean) else k for k in kinds)
+            wide = (numba.int64 if getattr(kind, "signed", False) else kind for kind in plain)
             return template(tuple(wide), *others, **keywords)
 
         compiled.get_call_template = widened
@@ -121,10 +121,10 @@ def seconds_compiling() -> float:
 
 def _remembering() -> contextlib.AbstractContextManager[None]:
     try:
-        from pyomo_qubo._shared.jit_pipeline import remembering_operators
+        from pyomo_qubo._shared.jit_typing import remembering_types
     except (ImportError, AttributeError):
         return contextlib.nullcontext()
-    return remembering_operators()
+    return remembering_types()
 
 
 class _Progress:

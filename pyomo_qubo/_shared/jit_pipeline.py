@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import operator
-from collections.abc import Iterator
 from typing import Any
 
 from numba.core import config, ir, typed_passes, types, untyped_passes
@@ -16,15 +15,11 @@ from numba.core.compiler_machinery import FunctionPass, PassManager, register_pa
 from numba.core.errors import ConstantInferenceError
 from numba.core.ir_utils import build_definitions
 from numba.core.ssa import reconstruct_ssa
-from numba.core.types.functions import BaseFunction
 from numba.cpython.builtins import cast_int, do_minmax
 from numba.extending import lower_builtin, type_callable
 
 from pyomo_qubo._shared.jit_linking import InnerLibrary, KernelLibrary
 from pyomo_qubo._shared.jit_lowering import Lowering
-
-_OVERRIDDEN = BaseFunction.get_call_type  # so that a numba without it fails on import
-_OPERATORS = ("_operator", "builtins")
 
 
 def _extreme(compare: Any) -> Any:
@@ -153,24 +148,3 @@ class KernelCompiler(_FullCompiler):
             with contextlib.suppress(Exception):
                 return super().compile_extra(function)
         return _FullCompiler(*self._arguments).compile_extra(function)
-
-
-@contextlib.contextmanager
-def remembering_operators() -> Iterator[None]:
-    """Resolve each operator once for its types. Numba tries dozens of templates at every use."""
-    owner: Any = BaseFunction
-    resolve, known = owner.get_call_type, {}
-
-    def remembered(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
-        if keywords or getattr(function.typing_key, "__module__", None) not in _OPERATORS:
-            return resolve(function, context, kinds, keywords)
-        key = id(function), id(context), tuple(kinds)
-        if key not in known:
-            known[key] = function, resolve(function, context, kinds, keywords)
-        return known[key][1]
-
-    owner.get_call_type = remembered
-    try:
-        yield
-    finally:
-        owner.get_call_type = resolve

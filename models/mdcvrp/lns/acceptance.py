@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from mdcvrp.lns.batch import Batch
 from mdcvrp.lns.pool import Pool, deposit
-from mdcvrp.lns.references import by_reference
 from mdcvrp.lns.solutions import (
     Solutions,
     Trial,
@@ -35,11 +34,6 @@ def accept_samples(
     network: Network, solutions: Solutions, pool: Pool, batch: Batch, trial: Trial, reads: Bits
 ) -> tuple[int, int, int]:
     """Return how many reads of blocks were covers, the moves made, and a block's most bits."""
-    network = by_reference(network)
-    solutions = by_reference(solutions)
-    pool = by_reference(pool)
-    batch = by_reference(batch)
-    trial = by_reference(trial)
     covers = moves = row = widest = 0
     for block in batch.blocks[: batch.fill[0]["blocks"]]:
         first_row, widest = row, max(widest, block["end"] - block["begin"])
@@ -73,7 +67,8 @@ def _cover_energy(batch: Batch, block: np.void, bits: Bits, first_row: int, end_
             return np.inf
     energy, begin = 0.0, block["begin"]
     for column in range(begin, block["end"]):
-        energy += bits[column] * (batch.costs[column] + 1e-12 * (column - begin) ** 2)
+        rank = column - begin
+        energy += bits[column] * (batch.costs[column] + 1e-12 * (rank * rank))
     return energy
 
 

@@ -12,6 +12,7 @@ from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Ints
 from mdcvrp.lns.cut import MAX_LOOSE
 from mdcvrp.lns.neighbours import Stops
+from mdcvrp.lns.references import by_reference
 from mdcvrp.rules.network import Records
 from pyomo_qubo import Program, inner_kernel
 
@@ -39,6 +40,7 @@ FILL = np.dtype(
 )
 
 
+@by_reference
 class Batch(NamedTuple):
     fill: Records  # one record: how much of each array is in use, and subproblems priced
     blocks: Records

@@ -41,7 +41,7 @@ def race_depots(
     ``whole`` adopts the best plan.
     """
     problem, steps = whole.problem, 0
-    with whole.clock.timer("depots"):
+    with whole.work.clock.timer("depots"):
         fleets = promising_fleets(problem, RACE[0])
     everybody = np.arange(problem.num_customers)
     parts = [Part(problem.restrict(everybody, fleet), [], fleet, everybody) for fleet in fleets]

@@ -44,7 +44,8 @@ def cut_along_chain(
     visits, routes, slots = solutions.visits[s], solutions.routes[s], cut.slots
     heat, vehicle = solutions.totals[s]["temperature"], widen(visits[seed]["vehicle"])
     moves = 2 + below(random, most // 2 - 1)  # each adds two loose pieces
-    passed_on, in_strings = PASSED_ON * uniform(random) ** 2, below(random, 2)
+    draw, in_strings = uniform(random), below(random, 2)
+    passed_on = PASSED_ON * (draw * draw)
     fill_slot(network, slots[0], vehicle, seed)
     slots[0]["room"] = _room(network, solutions, s, vehicle)
     price = overload_price(solutions.totals[s], network.kinds[slots[0]["kind"]], routes[vehicle])

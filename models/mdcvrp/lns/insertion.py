@@ -9,7 +9,6 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Problem, Routes
 from mdcvrp.lns.neighbours import Stops, widen
-from mdcvrp.lns.references import by_reference
 from mdcvrp.lns.solutions import (
     Solutions,
     Trial,
@@ -81,9 +80,6 @@ def _insert(
     trial: Trial,
     suffixes: Floats,
 ) -> None:
-    network = by_reference(network)
-    solution = by_reference(solution)
-    trial = by_reference(trial)
     total, routes, visits = solution.totals[0], solution.routes[0], solution.visits[0]
     kinds, nearby = len(network.kinds), near.shape[1] if len(near) else 0
     for customer in customers:

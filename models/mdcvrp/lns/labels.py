@@ -16,6 +16,7 @@ from mdcvrp.data.geometry import Floats
 from mdcvrp.lns.allowances import allowance_penalty
 from mdcvrp.lns.cut import LOOSE, MAX_ROUTES, Cut
 from mdcvrp.lns.neighbours import Stops
+from mdcvrp.lns.references import by_reference
 from mdcvrp.lns.simd import (
     LANES,
     Singles,
@@ -39,6 +40,7 @@ _WHOLE, _LEG = LANES, LANES + 1
 _HEAD, _PIECES, _CANDIDATE = SUBSETS, SUBSETS + 1, SUBSETS + 2
 
 
+@by_reference
 class Labels(NamedTuple):
     labels: Singles  # [subset, field, lane]
     legs: Singles  # [lane, field, lane]: from the end of one to the beginning of the other

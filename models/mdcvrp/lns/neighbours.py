@@ -21,7 +21,7 @@ widen: Callable[[Any], int] = np.intp  # type: ignore[assignment]
 
 NEIGHBOURS = 64
 # On large instances the lists are half as long, which spares time and memory.
-_MANY_CUSTOMERS = 5000
+_MANY_CUSTOMERS = 2000
 # What a unit of waiting counts beside one of travel or of lateness (Vidal et al. 2013).
 _WAITING = 0.2
 _TILE = 256

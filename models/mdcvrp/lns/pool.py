@@ -23,6 +23,7 @@ MOST_CUSTOMERS = 2000
 POOLED = np.dtype([("key", "i8"), ("kind", "i4"), ("size", "i4"), ("cost", "f8"), ("merit", "f8")])
 
 
+@by_reference
 class Pool(NamedTuple):
     keys: Ints  # random; a set of customers is known by the XOR of its keys
     routes: Records  # [customer, place]
@@ -77,9 +78,6 @@ def deposit(
 
 @scalar_kernel
 def deposit_plan(network: Network, solutions: Solutions, s: int, pool: Pool) -> None:
-    network = by_reference(network)
-    solutions = by_reference(solutions)
-    pool = by_reference(pool)
     total = solutions.totals[s]
     merit = total["cost"] + penalty(total, total["weights"][:])
     for vehicle in range(len(network.kind_of)):

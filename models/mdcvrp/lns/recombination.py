@@ -28,6 +28,7 @@ from pyomo_qubo._shared.random import RandomState, below
 ROUNDS = 120  # subgradient steps
 
 
+@by_reference
 class Region(NamedTuple):
     """Neighbouring routes of a plan, and the pooled routes that stay within their customers."""
 
@@ -68,11 +69,6 @@ def add_pool_blocks(
     batch: Batch,
 ) -> None:
     """Add subproblems that cover the customers of neighbouring routes anew, from the pool."""
-    network = by_reference(network)
-    solutions = by_reference(solutions)
-    pool = by_reference(pool)
-    region = by_reference(region)
-    batch = by_reference(batch)
     routes = solutions.routes[s]
     for _ in range(attempts):
         seed = below(random, len(network.stops))

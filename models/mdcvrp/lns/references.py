@@ -1,4 +1,4 @@
-"""Pass a named tuple of arrays between kernels as one pointer.
+"""Pass a named tuple of arrays to a kernel, and between kernels, as one pointer.
 
 Numba would pass each array as seven or more numbers, at every call. That costs nothing once the
 calls are inlined, but much of the time of compiling them.
@@ -6,29 +6,49 @@ calls are inlined, but much of the time of compiling them.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+
+from mdcvrp.rules.network import Network
+
+Record = TypeVar("Record", bound=type)
 
 
 class _Reference(types.Type):
     def __init__(self, target: Any) -> None:
         self.target = target
+        self.literal_type = target  # numba then leaves out the code under `if argument is None`
         super().__init__(f"Reference({target.instance_class.__name__})")
+
+    def __hash__(self) -> int:
+        return hash(self.name)  # that of the fields is slow, and numba asks thousands of times
 
     @property
     def key(self) -> Any:
         return self.target
 
 
-register_model(_Reference)(
-    lambda manager, kind: models.PrimitiveModel(
-        manager, kind, manager.lookup(kind.target).get_value_type().as_pointer()
-    )
-)
+@register_model(_Reference)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        if "alwaysinline" not in builder.function.attributes:
+            value.add_attribute("noalias")  # or the fields would be read again after every store
+        return value
 
 
 @infer_getattr
@@ -49,15 +69,32 @@ def _get_field(context: Any, builder: Any, reference: _Reference, pointer: Any, 
     )
 
 
-def _by_reference(_: Any, record: Any) -> Any:
-    """Return a reference to a named tuple, good while the calling kernel runs. None stays."""
-    if not isinstance(record, types.BaseNamedTuple):
-        return record(record), lambda context, builder, signature, values: values[0]
+@unbox(_Reference)
+def _unbox(reference: _Reference, record: Any, unboxing: Any) -> Any:
+    """Lay the fields out on the caller's stack. They need no checks: their types chose the code."""
+    builder, python = unboxing.builder, unboxing.pyapi
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.alloca_once_value(builder, values[0])
+    def fill(pointer: Any, kind: Any, source: Any) -> None:
+        if isinstance(kind, types.Array):
+            python.numba_array_adaptor(source, builder.bitcast(pointer, python.voidptr))
+        elif isinstance(kind, types.BaseTuple):
+            for index, field in enumerate(kind):
+                place = cgutils.gep_inbounds(builder, pointer, 0, index)
+                fill(place, field, python.tuple_getitem(source, index))
+        else:
+            builder.store(unboxing.unbox(kind, source).value, pointer)
 
-    return _Reference(record)(record), generate
+    with builder.goto_entry_block():
+        pointer = builder.alloca(unboxing.context.get_value_type(reference.target))
+    fill(pointer, reference.target, record)
+    return NativeValue(pointer)
 
 
-by_reference: Any = intrinsic(_by_reference)
+def by_reference(record: Record) -> Record:
+    """Have kernels take this named tuple, and those inside it, by reference."""
+    as_tuple = typeof_impl.dispatch(tuple)
+    typeof_impl.register(record, lambda value, context: _Reference(as_tuple(value, context)))
+    return record
+
+
+by_reference(Network)

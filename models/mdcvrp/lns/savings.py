@@ -7,7 +7,6 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Ints, Problem
 from mdcvrp.lns.neighbours import Stops
-from mdcvrp.lns.references import by_reference
 from mdcvrp.lns.solutions import copy_segment
 from mdcvrp.rules.evaluator import append, excesses
 from mdcvrp.rules.network import END, START, UPPER, Network
@@ -78,7 +77,6 @@ def _merge(
     scratch: Floats,
 ) -> None:
     """Join strings of customers along the arcs, in turn. Both ends of a string hold its segment."""
-    network = by_reference(network)
     merged, whole, leg = scratch[0], scratch[1], scratch[2]
     for arc in range(len(origins)):
         a, b = origins[arc], ends[arc]

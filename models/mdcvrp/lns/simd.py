@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.typing.templates import infer_global
 from numba.extending import (
     intrinsic,
     lower_builtin,
     lower_cast,
     models,
-    register_jitable,
     register_model,
     type_callable,
 )
@@ -26,7 +26,7 @@ from numpy.typing import NDArray
 
 import mdcvrp.rules.evaluator  # noqa: F401 (it imports every formula)
 from mdcvrp.rules.segment import FORMULAS, larger, smaller
-from pyomo_qubo._shared.jit import inner_options
+from pyomo_qubo import inner_kernel
 
 Singles = NDArray[np.float32]
 
@@ -163,5 +163,7 @@ where_less: Any = intrinsic(_where_less)
 lanes_below: Any = intrinsic(_lanes_below)
 lowest_bit: Any = intrinsic(_lowest_bit)
 
-for _formula in FORMULAS:
-    register_jitable(**inner_options())(_formula)
+# With `register_jitable`, numba would compile a formula anew for each kind of caller.
+_KERNELS = {formula: inner_kernel(formula) for formula in FORMULAS}
+for _formula, _kernel in _KERNELS.items():
+    infer_global(_formula, types.Dispatcher(_kernel))

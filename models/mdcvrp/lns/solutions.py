@@ -42,6 +42,7 @@ TOTAL = np.dtype(
 )
 
 
+@by_reference
 class Solutions(NamedTuple):
     """Every array has one row a solution."""
 
@@ -56,6 +57,7 @@ class Solutions(NamedTuple):
     totals: Records
 
 
+@by_reference
 class Trial(NamedTuple):
     """Working space for routes that are measured before they are part of a solution."""
 
@@ -171,9 +173,6 @@ def _replace_routes(
     following: Stops,
     trial: Trial,
 ) -> None:
-    network = by_reference(network)
-    solutions = by_reference(solutions)
-    trial = by_reference(trial)
     for vehicle in vehicles:
         route, kind = solutions.routes[s, vehicle], network.kind_of[vehicle]
         book(network, solutions, s, kind, route, solutions.segments[s, vehicle], -1)

@@ -30,6 +30,7 @@ TAKEN_SHARE = 0.85
 WITH_FAR = 0.03
 
 
+@by_reference
 class Workspace(NamedTuple):
     cut: Cut
     table: Table
@@ -57,11 +58,6 @@ def add_cut_blocks(
     batch: Batch,
 ) -> None:
     """Add subproblems that share no route and may have an acceptable answer; none of solution 0."""
-    network = by_reference(network)
-    solutions = by_reference(solutions)
-    work = by_reference(work)
-    labels = by_reference(labels)
-    batch = by_reference(batch)
     cut, table, prices = work.cut, work.table, work.prices
     annealed = len(solutions.totals) - 1
     for turn in range(annealed):
