@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
+from pyomo_qubo._shared.heap import prefaulted_heap
 from pyomo_qubo.compiler.penalties import Penalties
 from pyomo_qubo.compiler.substitution import runs
 from pyomo_qubo.compiler.weights import Weights
@@ -24,6 +25,7 @@ _BATCH = 2**17
 _FEW = 2**13
 # Lists of neighbours are sized beforehand past this length, to within 2 / _SPARE_BITS of it.
 _LONG_LIST, _SPARE_BITS = 128, 16
+_NEIGHBOUR_BYTES = 16  # in dimod
 
 _Bits = NDArray[np.int32]
 _Batches = Iterator[tuple[_Bits, _Bits, Floats]]
@@ -50,12 +52,21 @@ def assemble(penalties: Penalties, weights: Weights, offset: float) -> Coefficie
 def assemble_bqm(penalties: Penalties, weights: Weights, offset: float) -> BinaryQuadraticModel:
     """Return the same as a dimod model, without ever holding the couplings twice."""
     linear, batches, offset = _expand(penalties, weights.weights, weights.multipliers, offset)
-    bqm = _empty_bqm(_most_neighbours(penalties))
-    bqm.data.add_linear_from_array(linear)
-    bqm.offset = offset
-    for batch in batches:
-        bqm.data.add_quadratic_from_arrays(*batch)
+    with prefaulted_heap(_NEIGHBOUR_BYTES * int(_fewest_neighbours(penalties).sum())):
+        bqm = _empty_bqm(_most_neighbours(penalties))
+        bqm.data.add_linear_from_array(linear)
+        bqm.offset = offset
+        for batch in batches:
+            bqm.data.add_quadratic_from_arrays(*batch)
     return bqm
+
+
+def _fewest_neighbours(penalties: Penalties) -> Ints:
+    """Count those of each bit's longest squared row."""
+    matrix, degrees = penalties.matrix, np.zeros(len(penalties.cost), np.int64)
+    others = (np.diff(matrix.indptr) - 1).astype(np.int64) * (penalties.square != 0)
+    np.maximum.at(degrees, matrix.indices, others[penalties.entry_rows])
+    return degrees
 
 
 def _most_neighbours(penalties: Penalties) -> Floats:
@@ -152,9 +163,8 @@ def _couplings(penalties: Penalties, pulls: Floats, others: Products) -> _Batche
             merged = merged + csc_array((others.value[more], places), shape=merged.shape)
         if not merged.data.all():
             merged.eliminate_zeros()
-        first, second = (part.astype(np.int32, copy=False) for part in merged.tocoo(False).coords)
-        first += low
-        yield first, second, merged.data
+        second = np.arange(count, dtype=np.int32).repeat(np.diff(merged.indptr))
+        yield merged.indices.astype(np.int32, copy=False) + low, second, merged.data
 
 
 def _merge_few(first: _Bits, second: _Bits, values: Floats) -> tuple[_Bits, _Bits, Floats]:

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from scipy.sparse import csr_array
 
 from pyomo_qubo.errors import InfeasibleError, ModelError
 from pyomo_qubo.program.bounds import propagate, whole_bounds
-from pyomo_qubo.program.domains import check_fixed, declared_variables, domains_of
+from pyomo_qubo.program.domains import check_fixed, declared_variables, domains_of, is_fixed
 from pyomo_qubo.program.lazy_rows import lazy_rows_of
 from pyomo_qubo.program.logic import Algebraic, algebraic_form
 from pyomo_qubo.program.names import Names, listed
@@ -199,19 +198,21 @@ def read_numbers(parts: Parts, every_variable: bool) -> Numbers:
     terms.add(0 if parts.objective is None else parts.objective.expr)
     listed_variables = list(declared_variables(parts.form.model))
     declared = dict(zip(map(id, listed_variables), listed_variables, strict=True))
-    fixed = filter(attrgetter("fixed"), listed_variables)
-    check_fixed(fixed, [*parts.constraints, parts.objective])
+    check_fixed(filter(is_fixed, listed_variables), [*parts.constraints, parts.objective])
     members = parts.set_members()
-    used = terms.used_keys().union(members)
+    used = terms.used_keys()
+    used.update(members)
     unused = {key for key in declared.keys() - used if not declared[key].fixed}
     # Pyomo cannot evaluate an expression while one of its variables has no value, even in 0·x.
     idle = set() if every_variable else terms.mentioned(unused)
     used |= unused if every_variable else idle
     if not used <= declared.keys():  # some live in a deactivated block, or outside this one
         declared |= terms.variables() | members
-    variables = [variable for key, variable in declared.items() if key in used]
+    if len(used) < len(declared):
+        declared = {key: variable for key, variable in declared.items() if key in used}
+    variables = list(declared.values())
 
-    columns = dict(zip(map(id, variables), range(len(variables)), strict=True))
+    columns = dict(zip(declared, range(len(variables)), strict=True))
     pairs = terms.reduce(columns, set(parts.prices))
     columns.update({-1 - k: len(variables) + k for k in range(len(pairs))})
     matrix, products, constants = terms.arrays(columns)

@@ -6,13 +6,11 @@ import math
 from array import array
 from collections.abc import Callable
 from itertools import chain, repeat
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core import SortComponents
-from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.repn.quadratic import QuadraticRepnVisitor
@@ -20,6 +18,7 @@ from pyomo.repn.util import InvalidNumber, OrderedVarRecorder
 from scipy.sparse import csr_array
 
 from pyomo_qubo.errors import ModelError
+from pyomo_qubo.program.domains import is_fixed
 from pyomo_qubo.program.polynomials import Monomial, Reducer, expand
 from pyomo_qubo.program.program import Floats, Ints, Products
 from pyomo_qubo.program.quadratic_sums import (
@@ -33,8 +32,6 @@ from pyomo_qubo.program.tolerance import tidy
 
 # With fewer products than this, setting up arrays takes longer than listing them.
 _MANY_PRODUCTS = 32
-# The field behind the property is several times as quick to read.
-_IS_FIXED = attrgetter("_fixed" if hasattr(VarData, "_fixed") else "fixed")
 
 
 class Terms:
@@ -111,23 +108,24 @@ class Terms:
 
     def _add_plain(self, terms: list[Any]) -> bool:
         """Take a sum of numbers times free variables, which Pyomo's visitor is slower at."""
-        factors, variables = [], []
-        for term in terms:
-            if type(term) is MonomialTermExpression:
-                factor, term = operands(term)
-                factors.append(factor)
-            else:
-                factors.append(1)
-            variables.append(term)
-        if not (
-            NUMBERS.issuperset(map(type, factors))
-            and VARIABLES.issuperset(map(type, variables))
-            and all(factors)
-            and not any(map(_IS_FIXED, variables))
-        ):
+        kinds = set(map(type, terms))
+        if kinds <= VARIABLES:
+            factors, variables = [1] * len(terms), terms
+        else:
+            pairs = (
+                map(operands, terms)
+                if kinds == {MonomialTermExpression}
+                else (operands(t) if type(t) is MonomialTermExpression else (1, t) for t in terms)
+            )
+            in_turn = list(chain.from_iterable(pairs))
+            factors, variables = in_turn[::2], in_turn[1::2]
+            are_numbers = NUMBERS.issuperset(map(type, factors)) and all(factors)
+            if not (are_numbers and VARIABLES.issuperset(map(type, variables))):
+                return False
+        if any(map(is_fixed, variables)):
             return False
         self._plain_variables += variables
-        self._keys.extend(map(id, variables))
+        self._keys.fromlist(list(map(id, variables)))
         self._values += factors
         self._ends.append(len(self._keys))
         self._constants.append(0)
