@@ -4,7 +4,7 @@ import multiprocessing
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,9 +12,10 @@ import pytest
 import mdcvrp
 from benchmarks.instances import random_instance
 from mdcvrp.data.problem import static_problem
-from mdcvrp.lns import driver, warm_up
+from mdcvrp.lns import driver, islands, warm_up
 from mdcvrp.lns import workers as workers_module
 from mdcvrp.lns.cluster import dask_executor
+from mdcvrp.lns.compiling import compile_parts
 from mdcvrp.lns.regions import split
 from mdcvrp.solving import solve_problem
 
@@ -66,6 +67,48 @@ def test_regions_anneal_on_across_their_rounds_and_keep_the_depots_limits(monkey
     monkeypatch.setattr(driver, "REGION_CUSTOMERS", 50)
     city = random_instance(200, depots=3, vehicles_per_depot=8, seed=1)
     assert solve(city, 400, threads=2).cost < 1.04 * solve(city, 400).cost
+
+
+class Unreliable(ThreadPoolExecutor):
+    """Every third task meets ``fate`` in place of running."""
+
+    def __init__(self, fate):
+        super().__init__(2)
+        self.fate, self.tasks = fate, 0
+
+    def submit(self, task, *arguments):
+        self.tasks += task is not compile_parts
+        if self.tasks % 3 != 1:
+            return super().submit(task, *arguments)
+        future = Future()
+        self.fate(future)
+        return future
+
+
+@pytest.mark.parametrize("region_customers", [50, 1200], ids=["regions", "islands"])
+@pytest.mark.parametrize(
+    "fate",
+    [lambda future: future.set_exception(ConnectionResetError()), lambda future: None],
+    ids=["lost", "hung"],
+)
+def test_the_others_go_on_without_a_failed_task(monkeypatch, fate, region_customers):
+    monkeypatch.setattr(driver, "REGION_CUSTOMERS", region_customers)
+    monkeypatch.setattr(islands, "ROUND_SECONDS", 0.1)
+    city = random_instance(160, vehicles_per_depot=8, binding=False)
+    with Unreliable(fate) as executor:
+        plan = mdcvrp.solve(city, time_limit=2, executor=executor)
+    assert plan.details["lost_legs"] >= 2
+    assert plan.cost < 0.95 * plan.details["first_cost"]
+
+
+def test_a_silent_cluster_ends_a_search_that_has_no_time_limit(town, monkeypatch):
+    monkeypatch.setattr(workers_module, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(driver, "PATIENCE_SECONDS", 0.05)
+    with ThreadPoolExecutor(2) as executor:
+        executor.submit = lambda *_: Future()
+        plan = solve(town, 10**9, executor=executor)
+    assert plan.details["lost_legs"] == 2
+    assert plan.cost == pytest.approx(plan.details["first_cost"])
 
 
 def test_spawned_workers_do_not_run_an_unguarded_script_again(town, tmp_path):

@@ -16,7 +16,7 @@ from mdcvrp.lns.search import Search
 from mdcvrp.lns.work import Work
 from mdcvrp.lns.workers import Round, WorkerPool
 
-# A round's seconds. Splitting and joining take a few hundredths of the share for each customer.
+# Rounds grow with the problem, since splitting and joining do.
 ROUND_SECONDS, ROUND_SECONDS_PER_CUSTOMER = 2.0, 1e-4
 # Borders must move this often, however short the search.
 FEWEST_ROUNDS = 10
