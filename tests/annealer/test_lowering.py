@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from pyomo_qubo import inner_kernel
+from pyomo_qubo import compile_kernels, inner_kernel
 from pyomo_qubo._shared.jit import _compile
 
 pytestmark = pytest.mark.skipif(
@@ -118,3 +118,19 @@ def test_other_functions_get_all_of_numbas_passes():
 
 def test_a_plain_numba_function_can_call_inner_kernels():
     assert numba.njit(lambda number: quadrupled(number))(1.5) == 6.0
+
+
+def pass_along(turns):
+    a = b = c = 1
+    for _ in range(turns):
+        a = b + 1
+        b = c * 3
+        c = c / 2
+    return a
+
+
+def test_a_type_that_widens_late_reaches_all_that_depends_on_it():
+    compiled = _compile(pass_along)
+    compile_kernels(lambda: compiled(0), name="the test")
+    assert compiled(4) == pass_along(4) == 1.75
+    assert took_short_way(compiled)

@@ -11,10 +11,10 @@ from __future__ import annotations
 import numpy as np
 
 from mdcvrp.lns.cut import MAX_ROUTES, Cut, add_cut, driving_rate, fill_slot, slot_of
-from mdcvrp.lns.neighbours import widen
+from mdcvrp.lns.neighbours import Stops, widen
 from mdcvrp.lns.solutions import Solutions, overload_price
 from mdcvrp.rules.distance import distance
-from mdcvrp.rules.network import UPPER, Network
+from mdcvrp.rules.network import UPPER, Network, Records
 from pyomo_qubo import inner_kernel
 from pyomo_qubo._shared.jit import subroutine
 from pyomo_qubo._shared.random import RandomState, below, uniform
@@ -46,18 +46,19 @@ def cut_along_chain(
     moves = 2 + below(random, most // 2 - 1)  # each adds two loose pieces
     draw, in_strings = uniform(random), below(random, 2)
     passed_on = PASSED_ON * (draw * draw)
-    fill_slot(network, slots[0], vehicle, seed)
-    slots[0]["room"] = _room(network, solutions, s, vehicle)
+    _add_route(network, solutions, s, seed, slots[0])
     price = overload_price(solutions.totals[s], network.kinds[slots[0]["kind"]], routes[vehicle])
     count, loose, h, anchor, detours = 1, -1, 0, seed, 0.0
 
     for move in range(moves):
         giver, is_last = slots[h], move == moves - 1
-        own = network.kinds[giver["kind"]]
         first, reach = anchor, REACH if move else 0
         for _ in range(reach):
             if visits[first]["previous"] >= 0:
                 first = widen(visits[first]["previous"])
+        neighbours = NEIGHBOURS if move else SEED_NEIGHBOURS
+        taking = price * (1.0 if is_last else passed_on)
+        most_overload = MOST_OVERLOAD * heat if is_last else np.inf
         best, chosen = np.inf, (-1, -1, -1, 0, 0.0, 0.0)
         for _ in range(2 * reach + 1):
             last, load = first, network.stops[first, network.first_peak]
@@ -67,29 +68,14 @@ def cut_along_chain(
                     last = widen(visits[last]["next"])
                     load += network.stops[last, network.first_peak]
             left = price * max(-giver["room"] - load, 0.0) if move else 0.0
-            saving = np.nan  # worked out when it is first needed
-            near = cut.near[first, 1 : 1 + (NEIGHBOURS if move else SEED_NEIGHBOURS)]
-            for other in near[: len(near) * (left <= MOST_OVERLOAD * heat)]:
-                taker = widen(visits[other]["vehicle"])
-                if taker < 0 or taker == giver["vehicle"] or routes[taker]["taken"] == step:
-                    continue
-                g, kind = slot_of(slots, count, taker), network.kinds[network.kind_of[taker]]
-                if g == MAX_ROUTES or not network.allowed[first, kind["access"]]:
-                    continue
-                room = slots[g]["room"] if g < count else _room(network, solutions, s, taker)
-                overload = left + price * (1.0 if is_last else passed_on) * max(load - room, 0.0)
-                if is_last and overload > MOST_OVERLOAD * heat:
-                    continue
-                if saving != saving:
-                    before, after = visits[first]["previous"], visits[last]["next"]
-                    saving = _detour(network, own, before, first, last, after)
-                for behind in range(2):
-                    before = other if behind else visits[other]["previous"]
-                    after = visits[other]["next"] if behind else other
-                    detour = _detour(network, kind, before, first, last, after) - saving
-                    if detour + overload < best:
-                        best = detour + overload
-                        chosen = first, last, widen(other), behind, load, detour
+            if left <= MOST_OVERLOAD * heat:
+                near, string = cut.near[first, 1 : 1 + neighbours], (first, last, load)
+                overloads = left, taking, most_overload
+                cost, other, behind, detour = _best_place(
+                    network, solutions, s, step, slots[:count], near, string, overloads
+                )
+                if cost < best:
+                    best, chosen = cost, (first, last, other, behind, load, detour)
             first = widen(visits[first]["next"])
             if first < 0:
                 break
@@ -104,14 +90,63 @@ def cut_along_chain(
         visit = visits[anchor]
         h = slot_of(slots, count, visit["vehicle"])
         if h == count:
-            fill_slot(network, slots[h], visit["vehicle"], anchor)
-            slots[h]["room"] = _room(network, solutions, s, visit["vehicle"])
+            _add_route(network, solutions, s, anchor, slots[h])
             count, loose = count + 1, loose - 1
         loose += add_cut(cut, h, visit["position"] + behind, visit["next"] if behind else anchor)
         slots[h]["room"] -= load
         if slots[h]["room"] >= 0 or loose + 3 > most:
             break
     return count, loose
+
+
+@inner_kernel
+def _best_place(
+    network: Network,
+    solutions: Solutions,
+    s: int,
+    step: int,
+    slots: Records,
+    near: Stops,
+    string: tuple[int, int, float],
+    overloads: tuple[float, float, float],
+) -> tuple[float, int, int, float]:
+    """Return the cost, the ``near`` stop, 1 if behind it, and the detour of a string's best move.
+
+    ``string`` is its first stop, last stop and load. ``overloads`` is the cost of the overload that
+    it leaves behind, the price of one in its new route, and the most for both together.
+    """
+    (first, last, load), (left, price, most) = string, overloads
+    visits, routes = solutions.visits[s], solutions.routes[s]
+    giver, saving = visits[first]["vehicle"], np.nan  # worked out when it is first needed
+    best = np.inf, -1, 0, 0.0
+    for other in near:
+        taker = widen(visits[other]["vehicle"])
+        if taker < 0 or taker == giver or routes[taker]["taken"] == step:
+            continue
+        h, kind = slot_of(slots, len(slots), taker), network.kinds[network.kind_of[taker]]
+        if h == MAX_ROUTES or not network.allowed[first, kind["access"]]:
+            continue
+        room = slots[h]["room"] if h < len(slots) else _room(network, solutions, s, taker)
+        overload = left + price * max(load - room, 0.0)
+        if overload > most:
+            continue
+        if saving != saving:
+            own, before = network.kinds[network.kind_of[giver]], visits[first]["previous"]
+            saving = _detour(network, own, before, first, last, visits[last]["next"])
+        for behind in range(2):
+            before = other if behind else visits[other]["previous"]
+            after = visits[other]["next"] if behind else other
+            detour = _detour(network, kind, before, first, last, after) - saving
+            if detour + overload < best[0]:
+                best = detour + overload, widen(other), behind, detour
+    return best
+
+
+@inner_kernel
+def _add_route(network: Network, solutions: Solutions, s: int, stop: int, slot: np.void) -> None:
+    vehicle = solutions.visits[s, stop]["vehicle"]
+    fill_slot(network, slot, vehicle, stop)
+    slot["room"] = _room(network, solutions, s, vehicle)
 
 
 @inner_kernel

@@ -78,7 +78,7 @@ def _unbox(reference: _Reference, record: Any, unboxing: Any) -> Any:
         if isinstance(kind, types.Array):
             python.numba_array_adaptor(source, builder.bitcast(pointer, python.voidptr))
         elif isinstance(kind, types.BaseTuple):
-            for index, field in enumerate(kind):
+            for index, field in enumerate(kind.types):  # type: ignore[attr-defined]
                 place = cgutils.gep_inbounds(builder, pointer, 0, index)
                 fill(place, field, python.tuple_getitem(source, index))
         else:
