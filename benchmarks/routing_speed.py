@@ -73,18 +73,20 @@ def workers(args):
 
     ((instance, best),) = public(args.data, "large", ["Antwerp1"])
 
-    def seeded(seconds, **options):
-        return [
-            run(instance, "qubo", seconds * args.scale, k, **options) for k in range(args.seeds)
-        ]
+    def on_dask(seconds, seed):
+        # An idle cluster takes processor time too, so it lives only for its own run.
+        place = {"host": "127.0.0.1", "dashboard_address": None}
+        with (
+            LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster,
+            dask_executor(cluster.scheduler_address) as executor,
+        ):
+            return run(instance, "qubo", seconds, seed, executor=executor)
 
-    runs = {"one worker": seeded(100), "two processes": seeded(60, threads=2)}
-    place = {"host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **place) as cluster,
-        dask_executor(cluster.scheduler_address) as executor,
-    ):
-        runs["two on Dask"] = seeded(60, executor=executor)
+    runs = {"one worker": [], "two processes": [], "two on Dask": []}
+    for seed in range(args.seeds):
+        runs["one worker"].append(run(instance, "qubo", 100 * args.scale, seed))
+        runs["two processes"].append(run(instance, "qubo", 60 * args.scale, seed, threads=2))
+        runs["two on Dask"].append(on_dask(60 * args.scale, seed))
     print_table(
         ["Antwerp1", "seconds", "gap", "subproblems priced"],
         [

@@ -48,7 +48,7 @@ def test_an_executor_that_shuts_down_does_not_end_the_search(town):
 def test_regions_share_out_customers_vehicles_and_depot_room(town):
     problem = static_problem(town)
     routes = solve_problem(problem, time_limit=None, max_steps=100).routes
-    parts = split(problem, routes, 3, np.random.default_rng(0))
+    parts = split(problem, routes, np.arange(9), 3, np.random.default_rng(0))
     assert sorted(np.concatenate([part.customers for part in parts])) == list(range(60))
     assert sorted(np.concatenate([part.vehicles for part in parts])) == list(range(9))
     assert sum(part.problem.depot_capacity for part in parts) == pytest.approx(

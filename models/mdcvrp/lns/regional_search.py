@@ -17,7 +17,7 @@ from mdcvrp.lns.work import Work
 from mdcvrp.lns.workers import Round, WorkerPool
 
 # Rounds grow with the problem, since splitting and joining do.
-ROUND_SECONDS, ROUND_SECONDS_PER_CUSTOMER = 2.0, 1e-4
+ROUND_SECONDS, ROUND_SECONDS_PER_CUSTOMER = 3.0, 1e-4
 # Borders must move this often, however short the search.
 FEWEST_ROUNDS = 10
 
@@ -44,7 +44,7 @@ def anneal_regions(whole: Search, workers: WorkerPool, schedule: Schedule) -> It
     seconds = min(seconds, schedule.expected_seconds / FEWEST_ROUNDS)
     present, weights = whole.best_routes(), whole.weights
     for round_ in workers.rounds(schedule, seconds):
-        parts = split(problem, present, workers.workers, rng)
+        parts = split(problem, present, whole.network.kind_of, workers.workers, rng)
         regions = [
             _Region(part.problem, part.start, weights, int(rng.integers(2**63)), whole.max_bits)
             for part in parts

@@ -10,6 +10,9 @@ import numpy as np
 from mdcvrp.data.geometry import Floats
 from mdcvrp.data.problem import Ints, Problem, Routes
 
+# Of each kind, for one part. A fleet without a limit would take longer to send than the routes.
+MOST_IDLE = 100
+
 
 @dataclass(frozen=True)
 class Part:
@@ -30,12 +33,17 @@ def can_split(problem: Problem) -> bool:
     return problem.rows is None and not problem.opening_cost.any() and all(np.isinf(problem.prize))
 
 
-def split(problem: Problem, routes: Routes, count: int, rng: np.random.Generator) -> list[Part]:
+def split(
+    problem: Problem, routes: Routes, kind_of: Ints, count: int, rng: np.random.Generator
+) -> list[Part]:
     """Return up to ``count`` parts. Idle vehicles and the depots' spare room are shared out."""
     sizes = np.array([len(stops) for stops in routes])
     middles = np.array([stops[len(stops) // 2] if stops else 0 for stops in routes])
     groups = _bisect(problem, np.flatnonzero(sizes), middles, sizes, count, rng)
     idle = np.flatnonzero(sizes == 0)
+    idle = idle[np.argsort(kind_of[idle], kind="stable")]
+    rank = np.arange(len(idle)) - np.searchsorted(kind_of[idle], kind_of[idle])
+    idle = idle[rank < MOST_IDLE * len(groups)]
     loads = np.zeros((len(routes), problem.demand.shape[1]))
     served = np.fromiter(chain.from_iterable(routes), np.int64)
     np.add.at(loads, np.repeat(np.arange(len(routes)), sizes), problem.demand[served])

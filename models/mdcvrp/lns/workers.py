@@ -23,8 +23,8 @@ from mdcvrp.lns.schedule import STEP_SECONDS, Schedule, advance
 from mdcvrp.lns.search import Search
 from mdcvrp.lns.subproblem_solvers import open_subproblem_solver
 
-# How long past the time limit the last round may come back.
-GRACE_SECONDS = 0.4
+# How long past the time limit the last round may come back: the longer of these two.
+GRACE_SECONDS, GRACE_SHARE = 0.4, 0.05
 # Where no deadline ends the wait for a dead cluster, this does.
 PATIENCE_SECONDS = 120.0
 
@@ -85,8 +85,8 @@ class WorkerPool:
 
         A lost task may still be running, so a subject must be the task's own.
         """
-        began = time.perf_counter()
-        deadline = began + round_.schedule.seconds - round_.elapsed + GRACE_SECONDS
+        began, limit = time.perf_counter(), round_.schedule.seconds
+        deadline = began + limit - round_.elapsed + max(GRACE_SECONDS, GRACE_SHARE * limit)
         away = {self._send(task, round_, subject): k for k, subject in enumerate(subjects)}
         results: dict[int, Result] = {}
         patience = PATIENCE_SECONDS
