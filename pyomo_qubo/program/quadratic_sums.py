@@ -100,16 +100,17 @@ class QuadraticSum:
     def _read(self) -> None:
         """Take the terms ``c·x``, ``c·x·y`` and ``c·(…)``. This loop runs millions of times."""
         factors, keys, linear, free = self._factors, self._keys, self.linear, self.variables
-        pending = self._pending
+        pending, by_field = self._pending, _HAS_FIELDS
         while pending:
             terms, scale = pending.pop()
             for term in terms:
                 kind, right, factor = type(term), None, scale
                 if kind is NegationExpression:
-                    term, factor = term._arg if _HAS_FIELDS else term.args[0], -scale
+                    term, factor = term._arg if by_field else term.args[0], -scale
                     kind = type(term)
                 if kind is ProductExpression:
-                    term, right = operands(term)
+                    right = term._r_arg if by_field else term.args[1]
+                    term = term._l_arg if by_field else term.args[0]
                     kind = type(term)
                     if kind in NUMBERS and term:
                         factor, term, right = factor * term, right, None
@@ -117,7 +118,8 @@ class QuadraticSum:
                             term, right = operands(term)
                         kind = type(term)
                 if kind is MonomialTermExpression:
-                    own, variable = operands(term)
+                    own = term._l_arg if by_field else term.args[0]
+                    variable = term._r_arg if by_field else term.args[1]
                     if type(own) in NUMBERS and (id(variable) in free or self._is_free(variable)):
                         term, factor = variable, factor * own
                 if right is not None:
@@ -128,13 +130,13 @@ class QuadraticSum:
                     else:
                         self._read_product(term, right, factor)
                 elif kind is LinearExpression:
-                    for part in term._args[: term._nargs] if _HAS_FIELDS else term.args:
+                    for part in term._args[: term._nargs] if by_field else term.args:
                         if (first := id(part)) in free or self._is_free(part):
                             linear[first] += factor
                         else:
                             pending.append(((part,), factor))
                 elif kind is SumExpression:
-                    parts = term._args[: term._nargs] if _HAS_FIELDS else term.args
+                    parts = term._args[: term._nargs] if by_field else term.args
                     pending.append((parts, factor))
                 elif (first := id(term)) in free or self._is_free(term):
                     linear[first] += factor
