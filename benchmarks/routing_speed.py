@@ -88,12 +88,13 @@ def workers(args):
         runs["two processes"].append(run(instance, "qubo", 60 * args.scale, seed, threads=2))
         runs["two on Dask"].append(on_dask(60 * args.scale, seed))
     print_table(
-        ["Antwerp1", "seconds", "gap", "subproblems priced"],
+        ["Antwerp1", "seconds", "gap", "range of the seeds", "subproblems priced"],
         [
             [
                 name,
                 f"{rows[0]['limit']:g}",
                 percent(mean(row["cost"] for row in rows) / best - 1),
+                " to ".join(percent(end(r["cost"] for r in rows) / best - 1) for end in (min, max)),
                 f"{mean(row['subproblems_priced'] for row in rows):,.0f}",
             ]
             for name, rows in runs.items()
