@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from itertools import chain, repeat
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from pyomo.core import Var
-from pyomo.core.base.var import VarData
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.variable import IVariable
@@ -18,9 +16,6 @@ from pyomo.core.kernel.variable import IVariable
 from pyomo_qubo.errors import InfeasibleError, ModelError
 from pyomo_qubo.program.program import Floats
 from pyomo_qubo.program.tolerance import LARGEST_EXCESS
-
-# The field behind the property is several times as quick to read.
-is_fixed = attrgetter("_fixed" if hasattr(VarData, "_fixed") else "fixed")
 
 
 def declared_variables(model: Any) -> Iterable[Any]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from scipy.sparse import csr_array
 
 from pyomo_qubo.errors import InfeasibleError, ModelError
 from pyomo_qubo.program.bounds import propagate, whole_bounds
-from pyomo_qubo.program.domains import check_fixed, declared_variables, domains_of, is_fixed
+from pyomo_qubo.program.domains import check_fixed, declared_variables, domains_of
 from pyomo_qubo.program.lazy_rows import lazy_rows_of
 from pyomo_qubo.program.logic import Algebraic, algebraic_form
 from pyomo_qubo.program.names import Names, listed
@@ -198,7 +199,8 @@ def read_numbers(parts: Parts, every_variable: bool) -> Numbers:
     terms.add(0 if parts.objective is None else parts.objective.expr)
     listed_variables = list(declared_variables(parts.form.model))
     declared = dict(zip(map(id, listed_variables), listed_variables, strict=True))
-    check_fixed(filter(is_fixed, listed_variables), [*parts.constraints, parts.objective])
+    fixed = filter(attrgetter("fixed"), listed_variables)
+    check_fixed(fixed, [*parts.constraints, parts.objective])
     members = parts.set_members()
     used = terms.used_keys()
     used.update(members)

@@ -6,11 +6,13 @@ import math
 from array import array
 from collections.abc import Callable
 from itertools import chain, repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core import SortComponents
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression, SumExpression
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.repn.quadratic import QuadraticRepnVisitor
@@ -18,7 +20,6 @@ from pyomo.repn.util import InvalidNumber, OrderedVarRecorder
 from scipy.sparse import csr_array
 
 from pyomo_qubo.errors import ModelError
-from pyomo_qubo.program.domains import is_fixed
 from pyomo_qubo.program.polynomials import Monomial, Reducer, expand
 from pyomo_qubo.program.program import Floats, Ints, Products
 from pyomo_qubo.program.quadratic_sums import (
@@ -32,6 +33,8 @@ from pyomo_qubo.program.tolerance import tidy
 
 # With fewer products than this, setting up arrays takes longer than listing them.
 _MANY_PRODUCTS = 32
+# The field behind the property is several times as quick to read.
+_IS_FIXED = attrgetter("_fixed" if hasattr(VarData, "_fixed") else "fixed")
 
 
 class Terms:
@@ -122,7 +125,7 @@ class Terms:
             are_numbers = NUMBERS.issuperset(map(type, factors)) and all(factors)
             if not (are_numbers and VARIABLES.issuperset(map(type, variables))):
                 return False
-        if any(map(is_fixed, variables)):
+        if any(map(_IS_FIXED, variables)):
             return False
         self._plain_variables += variables
         self._keys.fromlist(list(map(id, variables)))
