@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array, vstack
 
+from pyomo_qubo._shared.dot import dot
 from pyomo_qubo.program.names import Names
 from pyomo_qubo.program.tolerance import tidy, tolerance
 
@@ -142,8 +143,7 @@ class Program:
 
     def costs(self, points: Floats) -> Floats:
         """Return the minimised objective at each row of ``points``."""
-        # Unlike @, einsum starts no BLAS threads, which would spin beside a one-thread search.
-        linear = np.einsum("...i,i", points, self.cost)
+        linear = dot(points, self.cost)
         if len(self.cost_products) < _MANY_PRODUCTS:
             return self.offset + linear + self.cost_products.terms(points).sum(axis=-1)
         # An assignment sets few of its columns, and only their products count.
@@ -175,7 +175,9 @@ class Program:
     def feasible(self, points: Floats) -> Bools:
         """Return whether each point keeps all rows, all bounds and integrality."""
         allowed = np.clip(np.where(self.integer, np.rint(points), points), self.lower, self.upper)
-        in_domain = abs(points - allowed) <= tolerance(self._sizes(points)) * ~self.integer
+        in_domain = points - allowed == 0  # an infinite value gives NaN, and so fails
+        if not in_domain.all():
+            in_domain = abs(points - allowed) <= tolerance(self._sizes(points)) * ~self.integer
         return in_domain.all(axis=-1) & ~self.violations(points).any(axis=-1)
 
     def complete(self, points: Floats) -> Floats:

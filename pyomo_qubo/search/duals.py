@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from pyomo_qubo._shared.dot import dot
 from pyomo_qubo.program.cost_bounds import cost_scale
 from pyomo_qubo.program.program import Floats, Products, Program
 from pyomo_qubo.search.relaxation import Relaxation
@@ -39,7 +40,7 @@ def duals_at(program: Program, point: Floats) -> Duals | None:
     )
     slopes = abs(program.cost) + abs(tangent.cost - program.cost)
     size = float((slopes * (1.0 + abs(point)))[~program.integer].sum())
-    if not solution.optimal or tangent.cost @ (point - solution.point) > 1e-6 * size:
+    if not solution.optimal or dot(tangent.cost, point - solution.point) > 1e-6 * size:
         return None
     sign = (-1.0 if program.maximize else 1.0) / scale
     return Duals(sign * solution.duals + 0.0, sign * solution.reduced_costs + 0.0)

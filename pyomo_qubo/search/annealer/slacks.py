@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_qubo._shared.dot import dot
 from pyomo_qubo.program.program import Floats, Program
 
 
@@ -41,7 +42,7 @@ class Slacks:
         self.program = replace(
             program,
             cost=program.cost - prices @ matrix[rows],
-            offset=program.offset + float(prices @ sides),
+            offset=program.offset + float(dot(prices, sides)),
             row_lower=lower,
             row_upper=upper,
         ).restrict(self.kept, np.zeros(program.num_variables))

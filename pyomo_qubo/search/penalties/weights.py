@@ -11,6 +11,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pyomo_qubo._shared.dot import dot
 from pyomo_qubo.program.program import Floats, Program
 
 # How far a weight or a temperature may move from where it began, either way, as a factor.
@@ -79,7 +80,7 @@ class PenaltyWeights:
     def costs(self, program: Program, points: Floats) -> Floats:
         """Return the objective plus the penalty of the rows that each point breaks."""
         excess = abs(program.violations(points))
-        return program.costs(points) + (excess * (excess + 2 * abs(self.shifts))) @ self.weights
+        return program.costs(points) + dot(excess * (excess + 2 * abs(self.shifts)), self.weights)
 
     def learn(self, program: Program, points: Floats, best: float, rate: float) -> None:
         """Move the weights after a round of samples. ``best`` is the cost of the best answer.
@@ -90,7 +91,7 @@ class PenaltyWeights:
         """
         broken = program.violations(points) != 0
         tempted = broken.any(axis=1) & (program.costs(points) < best)
-        rise = np.where(tempted, 1.0, _STUCK_RISE) @ broken / len(points)
+        rise = dot(broken.T, np.where(tempted, 1.0, _STUCK_RISE)) / len(points)
         change = rate * (rise - _DECAY * (1 - tempted.mean()))
         moved = np.clip(self.weights * np.exp(change), self._first / RANGE, self._first * RANGE)
         self.weights = np.where(self._adaptive, moved, self.weights)
