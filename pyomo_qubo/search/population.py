@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, starmap
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def anneal_population(run: Run, qubo: Compiled) -> None:
     num_sweeps = max(min(TERMS_PER_CALL // num_terms, longest), 2)
     default = len(factors) + max(min(100, 10 * longest // num_sweeps), 1000 // num_sweeps)
     annealers = [
-        _Annealer(run, tuning, num_sweeps, tries_weights=thread == 0)
+        _Annealer(run, tuning, num_sweeps, tuning.trials if thread == 0 else iter(()))
         for thread in range(run.settings.threads)
     ]
     if run.start is not None and run.start.any():
@@ -76,18 +77,13 @@ class _Tuning:
     def __init__(self, run: Run, unweighted: Compiled, factors: tuple[float, ...]) -> None:
         self.run, self.unweighted = run, unweighted
         weights = _first_weights(unweighted)
-        self._untried = [(weights * factor, run.next_seed()) for factor in factors]
-        self.best, self._score, self._is_first = self._next_setting(), math.inf, True
+        first, *others = [(weights * factor, run.next_seed()) for factor in factors]
+        self.best, self._score = _Setting.of(unweighted, *first, run.remaining), math.inf
+        self.trials = chain([self.best], starmap(self._later_setting, others))
 
-    def _next_setting(self) -> _Setting:
-        return _Setting.of(self.unweighted, *self._untried.pop(0), self.run.remaining)
-
-    def next_trial(self) -> _Setting | None:
-        if self._is_first:
-            self._is_first = False
-            return self.best
+    def _later_setting(self, weights: Floats, seed: int) -> _Setting:
         with self.run.timer("compile"):
-            return self._next_setting() if self._untried else None
+            return _Setting.of(self.unweighted, weights, seed, self.run.remaining)
 
     def offer(self, setting: _Setting, bits: Bits, is_trial: bool = False) -> None:
         """Offer replicas to the run. A trial scores the mean cost of its best few feasible ones."""
@@ -103,17 +99,20 @@ class _Tuning:
 
 
 class _Annealer:
-    """The anneals of one thread, one after another."""
+    """The anneals of one thread: one for each of its ``trials``, then with the best weights."""
 
-    def __init__(self, run: Run, tuning: _Tuning, num_sweeps: int, tries_weights: bool) -> None:
-        self.tuning, self.num_sweeps, self.tries_weights = tuning, num_sweeps, tries_weights
+    def __init__(
+        self, run: Run, tuning: _Tuning, num_sweeps: int, trials: Iterator[_Setting]
+    ) -> None:
+        self.tuning, self.num_sweeps, self.trials = tuning, num_sweeps, trials
         self.rng = np.random.default_rng(run.next_seed())
         self.population: _Population | None = None
+        self.is_trial = False
 
     def step(self, start: float, end: float) -> Callable[[], None] | None:
         if self.population is None:
-            trial = self.tuning.next_trial() if self.tries_weights else None
-            self.tries_weights = trial is not None
+            trial = next(self.trials, None)
+            self.is_trial = trial is not None
             self.population = _Population(trial or self.tuning.best, int(self.rng.integers(2**31)))
         population = self.population
         population.cool(start, end, self.num_sweeps)
@@ -121,7 +120,7 @@ class _Annealer:
             return None
         self.population = None
         bits = population.quenched()
-        return partial(self.tuning.offer, population.setting, bits, self.tries_weights)
+        return partial(self.tuning.offer, population.setting, bits, self.is_trial)
 
 
 @dataclass(frozen=True, eq=False)

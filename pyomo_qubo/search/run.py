@@ -259,12 +259,17 @@ class Run(Clock):
         own, and count towards the share of feasible reads. ``by`` names who found them, if not
         the method. Safe to call from several threads.
         """
-        with self._lock, self.timer("check"):
+        with self.timer("check"):
+            # The costly part needs no lock: threads often end their anneals at the same moment.
             program = self.program
             points = program.complete(np.array(points, dtype=np.float64, ndmin=2))
             feasible = program.feasible(points)
             candidates = np.flatnonzero(feasible)
             costs = program.costs(points[candidates])
+        with self._lock, self.timer("check"):
+            if self.program is not program:
+                program = self.program
+                feasible &= program.feasible(points)
             for place in np.argsort(costs, kind="stable"):
                 index, cost = candidates[place], float(costs[place])
                 if len(self.pool) == POOL_SIZE and cost >= self.pool[-1].cost:
