@@ -190,7 +190,8 @@ class Instance:
 
     def amounts(self, load: Load, missing: float = 0.0) -> tuple[float, ...]:
         """Return a load in the order of `load_names`."""
-        if isinstance(load, Mapping):
+        # Asking for an abstract class is slow, and a plan's check comes here for every stop.
+        if not isinstance(load, (float, int)) and isinstance(load, Mapping):
             return tuple(load.get(name, missing) for name in self.load_names)
         return (load,) * len(self.load_names)
 

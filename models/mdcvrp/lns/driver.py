@@ -37,7 +37,7 @@ REGION_CUSTOMERS = 1200
 REGION_SECONDS = 0.001
 REPORT_SECONDS = 0.1
 # Kept back for each customer, for making and checking the plan.
-FINISHING_SECONDS = 1.5e-5
+FINISHING_SECONDS = 2.2e-5
 
 
 def decompose(
