@@ -192,11 +192,14 @@ def threads(args):
         work()
         with ProcessPoolExecutor(2) as pool:
             list(pool.map(work, (1, 1)))
-            for _ in range(10):
+            for _ in range(30):
                 rounds.append((work(), work(2), sum(pool.map(work, (1, 1)))))
         one, two, apart = np.sum(rounds, axis=0)
-        rows.append([name, f"{two / one:.2f}", f"{apart / one:.2f}"])
-    print_table(["Model", "Two threads / one", "Two separate solves / one"], rows)
+        best_one, best_two, _ = np.max(rounds, axis=0)
+        ratios = two / one, apart / one, best_two / best_one
+        rows.append([name, *(f"{ratio:.2f}" for ratio in ratios)])
+    header = ["Two threads / one", "Two separate solves / one", "Best of two threads / best of one"]
+    print_table(["Model", *header], rows)
 
 
 PARTS = {part.__name__: part for part in (samplers, solvers, reading, limits, threads)}

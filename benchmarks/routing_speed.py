@@ -3,7 +3,7 @@
 import tempfile
 import time
 from dataclasses import replace
-from statistics import mean
+from statistics import mean, median
 
 import mdcvrp
 from benchmarks.routing_runs import (
@@ -41,10 +41,14 @@ def limits(args):
     rows, instance = [], generated(19_000)
     warm_up(static_problem(instance))
     for seconds in (1, 5):
-        fresh, began = replace(instance), time.perf_counter()  # with nothing cached
-        mdcvrp.solve(fresh, time_limit=seconds)
-        rows.append([f"{len(instance.customers):,}", seconds, f"{time.perf_counter() - began:.2f}"])
-    print_table(["customers", "time limit", "seconds taken"], rows)
+        taken = []
+        for _ in range(10):
+            fresh, began = replace(instance), time.perf_counter()  # with nothing cached
+            mdcvrp.solve(fresh, time_limit=seconds)
+            taken.append(time.perf_counter() - began)
+        figures = (f"{figure:.2f}" for figure in (median(taken), max(taken)))
+        rows.append([f"{len(instance.customers):,}", seconds, *figures])
+    print_table(["customers", "time limit", "median seconds", "longest of ten"], rows)
 
 
 def growth(args):
