@@ -8,6 +8,7 @@ from dwave.samplers import SteepestDescentSolver
 import mdcvrp
 import pyomo_qubo
 from benchmarks.instances import random_instance
+from benchmarks.routing_model import with_random_rows
 from benchmarks.user_changes import CHANGES, add, few_stops
 from mdcvrp.milp.routes import load_routes
 from pyomo_qubo._shared.recheck import broken_rules, objective_of
@@ -35,6 +36,14 @@ def test_each_change_reaches_the_optimum_of_highs_inside_the_search(change):
     info = search(model := model.clone())
     assert (info.method, info.decomposition["handed_over"]) == ("route search", None)
     assert pyo.value(objective_of(model)) == optimum(model) == info.history[-1][1]
+
+
+def test_a_limit_on_diesel_and_the_capacities_do_not_take_turns_at_being_broken():
+    best = optimum(with_random_rows(91, "flow"))
+    for seed in range(4):
+        model = with_random_rows(91, "paper")
+        assert search(model, max_steps=60, seed=seed).method == "route search"
+        assert pyo.value(model.cost) == best
 
 
 @pytest.mark.parametrize("form", ["paper", "flow"])

@@ -40,11 +40,12 @@ def test_a_search_that_is_short_of_moves_begins_cooler(stops_a_route):
 
 
 @pytest.mark.parametrize(
-    ("routes", "progress", "share"), [(50, 0.5, 0.5), (10, 0.5, 0.25), (10, 0.99, 0.8)]
+    ("routes", "progress", "best", "share"),
+    [(50, 0.5, 1, 0.5), (10, 0.5, 1, 0.25), (10, 0.99, 1, 0.8), (10, 0.5, np.inf, 0.8)],
 )
-def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(routes, progress, share):
+def test_a_weight_settles_where_its_rule_holds_for_the_wanted_share(routes, progress, best, share):
     totals, rng, held = np.zeros(2, TOTAL), np.random.default_rng(0), []
-    totals["used"], totals["weights"] = routes, 1.0
+    totals["used"], totals["weights"], totals["best_cost"] = routes, 1.0, best
     for _ in range(6000):
         weight = totals["weights"][1, CAPACITY]
         held.append(rng.random() < weight / (1 + weight))

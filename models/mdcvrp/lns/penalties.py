@@ -11,6 +11,9 @@ from mdcvrp.rules.segment import RULES
 
 # The share of the time in which a rule should hold, and the step by which its weight follows.
 VALID_SHARE, STEP = 0.5, 0.04
+# The share until the first valid plan, and at the end. Rules that each hold only now and then can
+# take turns at being broken for a long time.
+STRICT_SHARE = 0.8
 # A plan of few routes is quickly made valid again, so its weights may swing further and faster, up
 # to so many times. That is the way to the tightest packings.
 FEW_ROUTES, BOLDEST = 20, 3.5
@@ -40,7 +43,8 @@ def adapt_weights(totals: Records, base: Floats, progress: float, driving_share:
     """Steer each weight so that its rule holds for a share of the time."""
     routes = max(int(totals["used"][-1]), 1)
     boldness = max(min(FEW_ROUTES / routes, BOLDEST, driving_share / LEAST_DRIVING), 1.0)
-    valid_share, step = VALID_SHARE / boldness if progress < 0.95 else 0.8, STEP * boldness
+    is_strict = progress >= 0.95 or totals["best_cost"].min() == np.inf
+    valid_share, step = STRICT_SHARE if is_strict else VALID_SHARE / boldness, STEP * boldness
     weights = totals["weights"]
     weights *= np.where(totals["broken"], 1 + step * valid_share, 1 - step * (1 - valid_share))
     # A weight that has risen this far without effect has frozen its solution, so it starts over.
